@@ -1,0 +1,1 @@
+"""Signals, observations, orbits, geodesy and the atmosphere."""

@@ -1,0 +1,30 @@
+"""What is known of the two ends of the baseline: where the base is, and both antennas."""
+
+from array import array
+
+from lanefix.gnss.signals import FREQUENCY_KHZ
+
+ROVER, BASE = 0, 1
+PATTERN_STEP_DEG = 5
+PATTERN_POINTS = 19  # zenith angles of 0 to 90 degrees
+ANTENNA_VALUES = 3 + PATTERN_POINTS
+
+
+class Stations:
+    """The base position and the antenna calibrations, as the streams last gave them."""
+
+    def __init__(self) -> None:
+        # The base's antenna reference point, ECEF in 0.1 mm; None until it is known.
+        self.base_position: tuple[int, int, int] | None = None
+        # Per end and band: east, north and up offset, then the pattern, all in 0.1 mm.
+        self.antennas = tuple(
+            array("h", bytes(2 * ANTENNA_VALUES * len(FREQUENCY_KHZ))) for _ in "rb"
+        )
+        self.calibrated = False
+
+    def set_antenna(self, end: int, band: int, values: "list[int]") -> None:
+        """Store ANTEX values for `band` (`system * SLOTS + slot`); those left out are zero."""
+        for index in range(ANTENNA_VALUES):
+            value = values[index] if index < len(values) else 0
+            self.antennas[end][band * ANTENNA_VALUES + index] = value
+        self.calibrated = True

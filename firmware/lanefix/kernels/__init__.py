@@ -1,0 +1,1 @@
+"""The inner loops, and every trick played for speed."""

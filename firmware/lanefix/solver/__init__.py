@@ -1,0 +1,1 @@
+"""From one epoch of observations to one position. Knows no protocol and no port."""
