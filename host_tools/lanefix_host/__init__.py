@@ -1,0 +1,1 @@
+"""Host tools for lanefix: replay, validation, simulation and analysis."""
