@@ -1,0 +1,115 @@
+"""WGS 84: local axes in floats, and latitude and longitude exact to 0.1 mm in integers."""
+
+from math import atan2, sqrt, tan
+
+SEMI_MAJOR_M = 6378137.0
+ECCENTRICITY2 = 6.69437999014e-3
+UNITS_PER_M = 10000  # integer positions count 0.1 mm
+
+_BITS = 44  # fixed-point fraction bits: 0.4 micrometre at the Earth's radius
+_ONE = 1 << _BITS
+_ECCENTRICITY2_FIXED = (669437999014 << _BITS) // 10**14
+_SEMI_MAJOR_UNITS = 63781370000
+_STEPS_PER_RAD = 34377.468  # a grid step is 0.1 arc minute
+_STEP_FIXED = (3141592653589793238 << (2 * _BITS)) // (108000 * 10**18)
+_UNITS_PER_STEP = 1000000
+
+
+class Frame:
+    """East, north and up at a point. With 32-bit floats the height is good to a metre."""
+
+    def __init__(self) -> None:
+        self.place(SEMI_MAJOR_M, 0.0, 0.0)
+
+    def place(self, x_m: float, y_m: float, z_m: float) -> None:
+        """Move to an ECEF point, by the closed form of Bowring (1976)."""
+        axis_m = sqrt(x_m * x_m + y_m * y_m)
+        self.cos_lon = x_m / axis_m if axis_m else 1.0
+        self.sin_lon = y_m / axis_m if axis_m else 0.0
+        stretched_m = z_m * 1.0033640898
+        radius_m = sqrt(axis_m * axis_m + stretched_m * stretched_m) or 1.0
+        sine, cosine = stretched_m / radius_m, axis_m / radius_m
+        rise_m = z_m + 42841.3115 * sine * sine * sine
+        run_m = axis_m - 42697.6727 * cosine * cosine * cosine
+        radius_m = sqrt(rise_m * rise_m + run_m * run_m) or 1.0
+        self.sin_lat = sine = rise_m / radius_m
+        self.cos_lat = cosine = run_m / radius_m
+        self.up_x = cosine * self.cos_lon
+        self.up_y = cosine * self.sin_lon
+        surface_m = SEMI_MAJOR_M * sqrt(1.0 - ECCENTRICITY2 * sine * sine)
+        self.height_m = axis_m * cosine + z_m * sine - surface_m
+
+    def upward(self, x: float, y: float, z: float) -> float:
+        return self.up_x * x + self.up_y * y + self.sin_lat * z
+
+    def to_local(self, x: float, y: float, z: float, out: "list[float]") -> None:
+        outward = self.cos_lon * x + self.sin_lon * y
+        out[0] = self.cos_lon * y - self.sin_lon * x
+        out[1] = self.cos_lat * z - self.sin_lat * outward
+        out[2] = self.cos_lat * outward + self.sin_lat * z
+
+    def to_ecef(self, east: float, north: float, up: float, out: "list[float]") -> None:
+        outward = self.cos_lat * up - self.sin_lat * north
+        out[0] = self.cos_lon * outward - self.sin_lon * east
+        out[1] = self.sin_lon * outward + self.cos_lon * east
+        out[2] = self.sin_lat * up + self.cos_lat * north
+
+
+class _GridAngle:
+    """The fixed-point sine and cosine of the grid angle last asked for."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+        self.sine = 0
+        self.cosine = _ONE
+
+    def move_near(self, angle_rad: float) -> None:
+        steps = round(angle_rad * _STEPS_PER_RAD)
+        if steps == self.steps:
+            return
+        angle = steps * _STEP_FIXED >> _BITS
+        term = cosine = _ONE
+        sine = 0
+        for order in range(1, 30, 2):  # Taylor series; pi**30 / 30! is below the last bit
+            term = (term * angle >> _BITS) // order
+            sine += term
+            term = -(term * angle >> _BITS) // (order + 1)
+            cosine += term
+        self.steps, self.sine, self.cosine = steps, sine, cosine
+
+    def plus(self, angle_rad: float) -> int:
+        """The grid angle plus a small one, in 1e-7 arc minute."""
+        return self.steps * _UNITS_PER_STEP + round(angle_rad * (_STEPS_PER_RAD * _UNITS_PER_STEP))
+
+
+_frame = Frame()
+_latitude = _GridAngle()
+_longitude = _GridAngle()
+
+
+def to_geodetic(position: "list[int] | tuple[int, int, int]") -> "tuple[int, int, int]":
+    """Turn ECEF in 0.1 mm into latitude and longitude in 1e-7 arc minute and height in 0.1 mm.
+
+    Integers rotate the point to a grid node within 130 m. Only the rest is left to floats.
+    """
+    x, y, z = position
+    _frame.place(x / UNITS_PER_M, y / UNITS_PER_M, z / UNITS_PER_M)
+    _longitude.move_near(atan2(_frame.sin_lon, _frame.cos_lon))
+    _latitude.move_near(atan2(_frame.sin_lat, _frame.cos_lat))
+    half = _ONE >> 1
+
+    axis = (x * _longitude.cosine + y * _longitude.sine + half) >> _BITS
+    east = (y * _longitude.cosine - x * _longitude.sine + half) >> _BITS
+    east_rad = atan2(east, axis)
+    axis += round(east * tan(0.5 * east_rad))
+
+    sine, cosine = _latitude.sine, _latitude.cosine
+    flattened = _ECCENTRICITY2_FIXED * sine >> _BITS
+    square = _ONE - (flattened * sine >> _BITS)
+    root = int(sqrt(square / _ONE) * _ONE)
+    root = (root + (square << _BITS) // root) >> 1  # one Newton step doubles the good digits
+    north = (z * cosine - axis * sine + _SEMI_MAJOR_UNITS * flattened * cosine // root) / _ONE
+    up = (axis * cosine + z * sine - _SEMI_MAJOR_UNITS * root + half) >> _BITS
+    meridian = _SEMI_MAJOR_UNITS * (1.0 - ECCENTRICITY2) / (root / _ONE) ** 3
+    north_rad = north / (meridian + up)
+    return _latitude.plus(north_rad), _longitude.plus(east_rad), up + round(0.5 * north * north_rad)
