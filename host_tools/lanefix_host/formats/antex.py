@@ -1,0 +1,174 @@
+"""Phase centres of receiver and satellite antennas, from ANTEX 1.3 and 1.4 files."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from lanefix_host import gpstime
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.fields import number, split_label
+from lanefix_host.formats.rinex_header import header_records
+from lanefix_host.formats.source import Kind, open_lines
+from lanefix_host.formats.systems import FREQUENCIES_KHZ
+from lanefix_host.geodesy import Array
+
+
+@dataclass
+class Pattern:
+    """An antenna at one frequency. Offset and variation are both to be added to the model."""
+
+    frequency: str  # as ANTEX names it: G01, E05
+    offset_m: Array  # east, north and up for a receiver; x, y and z for a satellite
+    zeniths_rad: Array  # nadir angles for a satellite
+    mean_m: Array  # by zenith angle
+    grid_m: Array | None  # by azimuth, from 0 to 360 degrees inclusive, and zenith angle
+
+    def variation_m(self, zenith_rad: float, azimuth_rad: float | None = None) -> float:
+        """The variation in a direction. Beyond the table, its last value holds."""
+        row = self.mean_m
+        if self.grid_m is not None and azimuth_rad is not None:
+            steps = len(self.grid_m) - 1
+            place = azimuth_rad / math.tau % 1 * steps
+            index = min(int(place), steps - 1)
+            row = self.grid_m[index] + (place - index) * (
+                self.grid_m[index + 1] - self.grid_m[index]
+            )
+        return float(np.interp(zenith_rad, self.zeniths_rad, row))
+
+
+@dataclass
+class Antenna:
+    name: str  # type and radome, or a satellite's block
+    serial: str  # a satellite's name, a single antenna's number, or blank for the type's mean
+    vehicle: str  # a satellite's vehicle number, such as G063
+    valid_from_ns: int = 0
+    valid_until_ns: int = 1 << 63
+    patterns: dict[str, Pattern] = field(default_factory=dict)
+
+    def pattern(self, system: str, code: str) -> Pattern:
+        """The pattern for a signal such as ("E", "5Q"), or else that of the nearest frequency."""
+        if exact := self.patterns.get(f"{system}0{code[0]}"):
+            return exact
+        wanted_khz = FREQUENCIES_KHZ[system][code[0]]
+
+        def distance(pattern: Pattern) -> tuple[int, bool]:
+            khz = FREQUENCIES_KHZ.get(pattern.frequency[0], {}).get(pattern.frequency[2], 0)
+            return abs(khz - wanted_khz), pattern.frequency[0] != "G"
+
+        return min(self.patterns.values(), key=distance)
+
+
+@dataclass
+class _Entry:
+    """An antenna whose tables stay text until it is asked for; a file has thousands."""
+
+    antenna: Antenna
+    line_number: int
+    text: str = ""
+
+
+class Antex:
+    def __init__(self, path: str | Path) -> None:
+        self._receivers: dict[tuple[str, str], _Entry] = {}
+        self._satellites: dict[str, list[_Entry]] = {}
+        with open_lines(path, Kind.ANTEX) as lines:
+            self.name = lines.name
+            for content, label in header_records(lines):
+                if label == "PCV TYPE / REFANT" and content[0] == "R":
+                    raise lines.error("relative calibrations are not supported, only absolute")
+            body: list[str] = []
+            entry = None
+            for line in lines:
+                if "TYPE / SERIAL NO" in line:
+                    antenna = Antenna(line[:20].strip(), line[20:40].strip(), line[40:50].strip())
+                    entry, body = _Entry(antenna, lines.number), []
+                elif entry and "END OF ANTENNA" in line:
+                    entry.text = "\n".join(body)
+                    self._add(entry)
+                    entry = None
+                elif entry:
+                    body.append(line)
+                    if line.startswith("VALID FROM", 60):
+                        entry.antenna.valid_from_ns = gpstime.from_fields(line[:60].split())
+                    elif line.startswith("VALID UNTIL", 60):
+                        entry.antenna.valid_until_ns = gpstime.from_fields(line[:60].split())
+            if entry or lines.source.cut_short:
+                lines.warn("the file is cut short; only its whole antennas are used")
+
+    def _add(self, entry: _Entry) -> None:
+        serial = entry.antenna.serial
+        if len(serial) == 3 and serial[0].isalpha() and serial[1:].isdigit():
+            self._satellites.setdefault(serial, []).append(entry)
+        elif not serial or _type_and_radome(entry.antenna.name) not in self._receivers:
+            self._receivers[_type_and_radome(entry.antenna.name)] = entry
+
+    def receiver(self, name: str) -> Antenna | None:
+        """The antenna of a RINEX header. A radome that the file lacks falls back to NONE."""
+        model, radome = _type_and_radome(name)
+        entry = self._receivers.get((model, radome))
+        if entry is None and (entry := self._receivers.get((model, "NONE"))):
+            warnings.warn(f"{self.name} has {model} without radome {radome} only", stacklevel=1)
+        return self._parsed(entry) if entry else None
+
+    def satellite(self, name: str, time_ns: int) -> Antenna | None:
+        """The antenna of the vehicle that flew under a name such as G05 at that time."""
+        for entry in reversed(self._satellites.get(name, [])):
+            if entry.antenna.valid_from_ns <= time_ns <= entry.antenna.valid_until_ns:
+                return self._parsed(entry, is_satellite=True)
+        return None
+
+    def _parsed(self, entry: _Entry, is_satellite: bool = False) -> Antenna:
+        antenna = entry.antenna
+        if not antenna.patterns:
+            try:
+                patterns = list(_patterns(entry.text.split("\n"), is_satellite))
+                if not patterns:
+                    raise ValueError("there is no frequency")
+            except ValueError as error:
+                where = f"{self.name}, line {entry.line_number}"
+                raise LanefixError(f"{where}: in antenna {antenna.name!r}, {error}") from error
+            antenna.patterns = {pattern.frequency: pattern for pattern in patterns}
+        return antenna
+
+
+def _type_and_radome(name: str) -> tuple[str, str]:
+    name = name.upper().strip()
+    if len(name) == 20:
+        return name[:16].strip(), name[16:].strip()
+    model, _, radome = name.rpartition(" ")
+    return (model.strip(), radome) if model and len(radome) == 4 else (name, "NONE")
+
+
+def _patterns(body: list[str], is_satellite: bool) -> Iterator[Pattern]:
+    zeniths_deg = np.zeros(0)
+    start = 0
+    for index, line in enumerate(body):
+        content, label = split_label(line)
+        if label == "ZEN1 / ZEN2 / DZEN":
+            first, last, step = map(number, content.split())
+            if not (0 <= first <= last <= 180 and step >= 0.01):
+                raise ValueError(f"{content.strip()!r} is not a range of zenith angles")
+            zeniths_deg = np.arange(first, last + step / 2, step)
+        elif label == "START OF FREQUENCY":
+            start = index
+        elif label == "END OF FREQUENCY":
+            rows = [row for row in body[start:index] if row[60:].strip() != "COMMENT"]
+            yield _pattern(rows, np.radians(zeniths_deg), is_satellite)
+
+
+def _pattern(rows: list[str], zeniths_rad: Array, is_satellite: bool) -> Pattern:
+    start, offsets, *table = rows
+    frequency = start[3:6].replace(" ", "0")
+    first, second, up = (number(text) / 1000 for text in offsets[:60].split())
+    # Fields are eight columns wide, and a large negative one touches its neighbour.
+    values = [[number(text) for text in row[8:].replace("-", " -").split()] for row in table]
+    if not values or any(len(row) != len(zeniths_rad) for row in values):
+        raise ValueError(f"the table of {frequency} does not match its zenith angles")
+    table_m = np.array(values) / 1000
+    offset_m = np.array([first, second, up] if is_satellite else [second, first, up])
+    grid_m = table_m[1:] if len(table_m) > 2 else None
+    return Pattern(frequency, offset_m, zeniths_rad, table_m[0], grid_m)
