@@ -1,0 +1,124 @@
+"""The loop over the cells of an RTCM 3 MSM: `Receiver.add` for a whole message at once."""
+
+from lanefix.gnss.signals import FREQUENCY_KHZ, RANK_OF, SLOT_OF
+from lanefix.kernels.bits import unsigned
+from lanefix.kernels.compat import const, micropython, ptr8, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# `store_cells` returns three counts, a byte each.
+UNKNOWN_SHIFT = const(0)
+INVALID_SHIFT = const(8)
+SURPLUS_SHIFT = const(16)
+
+# Viper folds only this file's constants. A test ties these to gnss/signals.py and gnss/epoch.py.
+_SLOTS = const(5)
+_NONE = const(255)
+_HAS_CODE = const(1)
+_HAS_PHASE = const(2)
+_HALF_CYCLE = const(4)
+_NOT_PLACED = const(-1)
+
+
+@micropython.viper
+def store_cells(
+    receiver: object, buffer: object, mask: int, system: int, level: int, counts: int
+) -> int:
+    """Store an MSM4 to MSM7 (`level`) whose satellite mask starts at bit `mask`.
+
+    `counts` holds the numbers of satellites, signals and cells, a byte each from the top down.
+    """
+    sink: Any = receiver
+    read = unsigned
+    data = ptr8(buffer)
+    epoch = sink.epoch
+    roughs = ptr32(epoch.rough)
+    fines = ptr32(epoch.fine)
+    phases = ptr16(epoch.phase)
+    cn0s = ptr8(epoch.cn0)
+    ids = ptr8(epoch.signal_id)
+    all_flags = ptr8(epoch.flags)
+    slot_of = ptr8(SLOT_OF)
+    rank_of = ptr8(RANK_OF)
+
+    # The message lists one field for all satellites or cells, then the next field.
+    satellites = counts >> 16
+    signals = counts >> 8 & 255
+    cells = counts & 255
+    fine_bits = level >> 1 & 1  # MSM6 and MSM7 have wider fields
+    code_width = 15 + 5 * fine_bits
+    phase_width = 22 + 2 * fine_bits
+    cn0_width = 6 + 4 * fine_bits
+    cell_bit = mask + 96
+    whole_bit = cell_bit + satellites * signals
+    part_bit = whole_bit + satellites * (8 + 4 * (level & 1))
+    code_bit = part_bit + satellites * (10 + 14 * (level & 1))
+    phase_bit = code_bit + cells * code_width
+    half_bit = phase_bit + cells * (phase_width + 4 + 6 * fine_bits)
+    cn0_bit = half_bit + cells
+
+    tally = 0
+    bit = mask - 1
+    while satellites:
+        bit += 1
+        if not data[bit >> 3] >> (~bit & 7) & 1:
+            continue
+        rough = int(read(buffer, whole_bit, 8)) << 10 | int(read(buffer, part_bit, 10))
+        whole_bit += 8
+        part_bit += 10
+        satellites -= 1
+        row = _NOT_PLACED
+        signal_bit = mask + 63
+        left = signals
+        while left:
+            signal_bit += 1
+            if not data[signal_bit >> 3] >> (~signal_bit & 7) & 1:
+                continue
+            left -= 1
+            cell_bit += 1
+            if not data[cell_bit - 1 >> 3] >> (0 - cell_bit & 7) & 1:
+                continue
+
+            # Both are on a scale of their own and offset by half of it; 0 means invalid.
+            code = int(read(buffer, code_bit, code_width)) << 20 - code_width ^ 0x80000
+            phase = int(read(buffer, phase_bit, phase_width)) << 24 - phase_width ^ 0x800000
+            cn0 = int(read(buffer, cn0_bit, cn0_width)) << 10 - cn0_width >> 2
+            flags = _HAS_CODE if code else 0
+            if phase:
+                flags |= _HAS_PHASE | (data[half_bit >> 3] >> (~half_bit & 7) & 1) * _HALF_CYCLE
+            code_bit += code_width
+            phase_bit += phase_width
+            cn0_bit += cn0_width
+            half_bit += 1
+
+            signal = system * 32 + signal_bit - mask - 64
+            slot = slot_of[signal]
+            if slot == _NONE:
+                tally += 1 << UNKNOWN_SHIFT
+                continue
+            if flags == 0 or rough >> 10 == 255:
+                tally += 1 << INVALID_SHIFT
+                continue
+            if row == _NOT_PLACED:
+                row = int(sink.place(system * 64 + bit - mask, rough, cn0))
+            if row == _NONE:
+                continue
+            cell = row * _SLOTS + slot
+            if all_flags[cell]:
+                tally += 1 << SURPLUS_SHIFT
+                held = (all_flags[cell] ^ 3) << 3 | rank_of[system * 32 + ids[cell] - 1]
+                if (flags ^ 3) << 3 | rank_of[signal] >= held:
+                    continue
+            fines[cell] = ((rough - roughs[row]) << 19) + code - 0x80000
+            # The phase range in 2**-31 ms times the cycles in a millisecond. Overflow loses only
+            # whole cycles.
+            phase += ((rough & 1023) << 21) - 0x800000
+            phases[cell] = (
+                phase * int(FREQUENCY_KHZ[system * _SLOTS + slot]) + 0x4000 >> 15 & 0xFFFF
+            )
+            cn0s[cell] = cn0
+            ids[cell] = (signal & 31) + 1
+            all_flags[cell] = flags
+    return tally

@@ -1,0 +1,101 @@
+"""One serial link to a host: commands and both streams in, sentences out."""
+
+import sys
+
+from lanefix.app import App
+from lanefix.commands import obey
+from lanefix.kernels.bits import unsigned
+from lanefix.kernels.compat import const
+from lanefix.protocols.framing import RTCM, RTCM_MAX_BYTES, TEXT, Framer
+from lanefix.protocols.nmea import sentence
+from lanefix.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_ROVER_ENVELOPE = const(0x04C0)
+_BASE_ENVELOPE = const(0x04C1)
+
+
+class Link:
+    """Put bytes into `framer`, then call `serve`."""
+
+    def __init__(self, app: App, write: "Callable[[bytes], object]") -> None:
+        self._app, self._write = app, write
+        self.framer = Framer("link", RTCM_MAX_BYTES, app.counters)
+        app.counters.declare("messages_ignored")
+
+    def serve(self, impatient: bool = False) -> None:
+        app, framer = self._app, self.framer
+        while not app.stop:
+            kind = framer.next(impatient)
+            if not kind:
+                return
+            if kind == TEXT and framer.buffer[framer.start : framer.start + 7] == b"$PLFXC,":
+                line = bytes(framer.buffer[framer.start + 7 : framer.end]).decode()
+                obey(app, line.rstrip()[:-3], self._write)
+                if app.pipeline:
+                    app.pipeline.stopwatch.skip()
+            elif kind != RTCM or not self._route():
+                app.counters.add("messages_ignored")
+
+    def _route(self) -> bool:
+        """Hand an RTCM frame, or the bytes in an envelope, to the stream that they belong to."""
+        pipeline, framer = self._app.start(), self.framer
+        if not pipeline:
+            return False
+        head = unsigned(framer.buffer, (framer.start + 3) * 8, 24)
+        if head >> 8 in (_ROVER_ENVELOPE, _BASE_ENVELOPE) and framer.end - framer.start >= 8:
+            stream = pipeline.rover if head >> 8 == _ROVER_ENVELOPE else pipeline.base
+            pipeline.feed(stream, memoryview(framer.buffer)[framer.start + 5 : framer.end - 3])
+        else:
+            is_rover = head & 0xFFF == pipeline.settings.rover_station_id
+            pipeline.decode(pipeline.rover if is_rover else pipeline.base, RTCM, framer)
+            pipeline.solve_due()
+        return True
+
+
+def write_console(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    if sys.implementation.name != "micropython":
+        sys.stdout.buffer.flush()
+
+
+def allow_ctrl_c(is_allowed: bool) -> None:
+    """On a board's console the byte 0x03 raises KeyboardInterrupt, unless that is turned off."""
+    if sys.implementation.name == "micropython" and sys.platform not in ("linux", "darwin"):
+        import micropython
+
+        micropython.kbd_intr(3 if is_allowed else -1)
+
+
+def run(port: "Any" = None) -> None:
+    """Serve standard input and output, or a port, until told to stop or the input ends.
+
+    A port has `write(data)` and `readinto(buffer)`, which waits for one byte and takes what there
+    is. Standard input waits until the buffer is full, so it is asked only for what must follow.
+    """
+    write = port.write if port else write_console
+    source: Any = port or sys.stdin.buffer
+    app = App(Settings(), write)
+    link = Link(app, write)
+    allow_ctrl_c(False)
+    try:
+        write(sentence("PLFXR,BOOT,OK"))
+        while not app.stop:
+            space = link.framer.space()
+            if app.pipeline:
+                app.pipeline.stopwatch.lap("frames")
+            count = source.readinto(space if port else space[: link.framer.missing])
+            if app.pipeline and not port:
+                app.pipeline.stopwatch.skip()
+            if not count:
+                break
+            link.framer.commit(count)
+            link.serve()
+        if app.pipeline and not app.stop:
+            app.pipeline.flush()
+    finally:
+        allow_ctrl_c(True)

@@ -1,0 +1,186 @@
+"""From bytes to NMEA. This owns every buffer whose size depends on a limit."""
+
+import gc
+
+from lanefix.counters import Counters
+from lanefix.gnss.epoch import Epoch
+from lanefix.gnss.gpstime import Clock, difference_ms
+from lanefix.gnss.orbits import Orbits
+from lanefix.kernels.compat import const
+from lanefix.protocols import nmea, rtcm
+from lanefix.protocols.base_site import BaseSite
+from lanefix.protocols.framing import RTCM, TEXT, UBX, Framer
+from lanefix.protocols.receiver import Receiver
+from lanefix.settings import Settings
+from lanefix.solver.solution import Solution
+from lanefix.stopwatch import Stopwatch, ticks_diff, ticks_us
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_LEAST_BASE_ROWS = const(32)  # so that the base holds whichever satellites a small rover keeps
+_SAME_EPOCH_MS = const(20)  # tags of one epoch differ by the receivers' clock errors
+_EPOCHS_PER_HEAP_CHECK = const(32)  # measuring the free heap walks all of it
+
+
+def free_heap() -> str:
+    return str(gc.mem_free()) if hasattr(gc, "mem_free") else ""
+
+
+def describe(error: BaseException) -> str:
+    """One field of text about an exception."""
+    if isinstance(error, MemoryError):
+        return "out of memory: lower max_satellites; max_signals or max_ephemerides"
+    return nmea.field(str(error) if type(error) is ValueError else repr(error))
+
+
+class Stream:
+    """One receiver's bytes on their way to its epochs. A decoder is loaded when first needed."""
+
+    def __init__(self, framer: Framer, receiver: Receiver, site: "BaseSite | None") -> None:
+        self.framer, self.receiver = framer, receiver
+        self.rtcm = rtcm.Decoder(receiver, site)
+        self._decoders: dict[int, Any] = {RTCM: self.rtcm}
+
+    def decode(self, kind: int, frame: Framer) -> None:
+        if kind == TEXT:
+            self.receiver.counters.add("messages_ignored")
+            return
+        if kind not in self._decoders:
+            name = "lanefix.protocols." + ("ubx" if kind == UBX else "sbf")
+            self._decoders[kind] = __import__(name, None, None, ["Decoder"]).Decoder(self.receiver)
+        self._decoders[kind].decode(frame.buffer, frame.start, frame.end)
+
+
+class Pipeline:
+    """Takes the bytes of a rover and a base, and calls `write` with the sentences of each epoch."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        write: "Callable[[bytes], object]",
+        counters: "Counters | None" = None,
+        clock: "Clock | None" = None,
+    ) -> None:
+        self.settings, self.write = settings, write
+        self.counters = counters = counters or Counters()
+        self.clock = clock = clock or Clock()
+        counters.declare("epochs", "epochs_skipped", "internal_errors")
+        self.stopwatch = Stopwatch()
+        self.solution = self._failure = Solution()  # the latest
+        self._failure.reason = "INTERNAL_ERROR"
+        self._free_bytes = ""
+        orbits = Orbits(settings.max_ephemerides, counters)
+        self._solver = self._make_solver(orbits)
+        rover = Receiver(settings.max_satellites, orbits, clock, counters)
+        base = Receiver(max(settings.max_satellites, _LEAST_BASE_ROWS), orbits, clock, counters)
+        self._site = BaseSite(base, settings)
+        self.rover = Stream(Framer("rover", settings.max_frame_bytes, counters), rover, None)
+        self.base = Stream(Framer("base", settings.max_frame_bytes, counters), base, self._site)
+        if settings.mode == "ppp":
+            self.rover.rtcm.extension = self.base.rtcm.extension = self._solver.decode_rtcm
+        self.apply_settings()
+
+    def _make_solver(self, orbits: Orbits) -> "Any":
+        shared = self.settings, orbits, self.settings.stations, self.counters, self.stopwatch.lap
+        if self.settings.mode == "ppp":
+            from lanefix.ppp.engine import Engine
+
+            return Engine(*shared, self.clock)
+        from lanefix.solver.solver import Solver
+
+        return Solver(*shared)
+
+    def apply_settings(self) -> None:
+        """Take up a change of any setting that is not a limit."""
+        self.rover.receiver.systems = self.base.receiver.systems = self.settings.systems
+        self._site.update()
+
+    def feed(self, stream: Stream, data: "bytes | bytearray | memoryview") -> None:
+        """Take the next bytes of `rover` or `base`, cut anywhere, and solve each epoch they end."""
+        rest = memoryview(data)
+        while rest:
+            rest = rest[stream.framer.feed(rest) :]
+            while self.decode_next(stream):
+                self.solve_due()
+
+    def flush(self) -> None:
+        """End the epochs that are still open, and solve what is pending."""
+        for stream in (self.base, self.rover):
+            while self.decode_next(stream, True):
+                self.solve_due()
+            stream.receiver.close()
+        self.solve_due(False)
+
+    def decode_next(self, stream: Stream, impatient: bool = False) -> bool:
+        """Decode the stream's next frame, if it has one."""
+        kind = stream.framer.next(impatient)
+        if kind:
+            self.decode(stream, kind, stream.framer)
+        return kind != 0
+
+    def decode(self, stream: Stream, kind: int, frame: Framer) -> None:
+        self.stopwatch.lap("frames")
+        try:
+            stream.decode(kind, frame)
+        except Exception as error:
+            self._report(error)
+        self.stopwatch.lap("decode")
+
+    def skip_to_newest(self) -> None:
+        rover = self.rover.receiver
+        if rover.pending > 1:
+            self.counters.add("epochs_skipped", rover.pending - 1)
+            rover.pending = 1
+
+    def solve_due(self, may_wait: bool = True) -> None:
+        """Solve the pending rover epochs. With `base_wait_ms`, the newest may wait for the base."""
+        rover, base = self.rover.receiver, self.base.receiver
+        while rover.pending:
+            epoch = rover.oldest()
+            match = base.nearest(epoch.time_ms, int(self.settings.max_base_age_s * 1000))
+            age_ms = difference_ms(epoch.time_ms, match.time_ms) if match else None
+            is_behind = age_ms is None or age_ms > _SAME_EPOCH_MS
+            if may_wait and is_behind and self.settings.base_wait_ms and epoch is rover.epoch:
+                return
+            rover.pending -= 1
+            self._solve(epoch, match, age_ms)
+
+    def _solve(self, rover: Epoch, base: "Epoch | None", age_ms: "int | None") -> None:
+        self.clock.advance(rover.time_ms)
+        started = ticks_us()
+        try:
+            self.solution = self._solver.solve(rover, base)
+            solve_us = ticks_diff(ticks_us(), started)
+            text = nmea.position_sentences(
+                self.solution, self.clock, self.settings.geoid_separation_m
+            )
+        except Exception as error:
+            self._report(error)
+            self.solution, solve_us = self._failure, 0
+            text = nmea.position_sentences(self.solution, self.clock, 0.0)
+        if self.counters.values["epochs"] % _EPOCHS_PER_HEAP_CHECK == 0:
+            gc.collect()
+            self._free_bytes = free_heap()
+        self.counters.add("epochs")
+        self.write(
+            text
+            + nmea.status_sentence(self.solution, self.clock, age_ms, solve_us, self._free_bytes)
+        )
+        self._tidy()
+
+    def _tidy(self) -> None:
+        self.stopwatch.lap("output")
+        if self._free_bytes:  # CPython has no garbage to speak of, and collects slowly
+            gc.collect()
+        self.stopwatch.lap("collect")
+        if self.settings.timing:
+            self.write(nmea.sentence("PLFXT," + self.stopwatch.report()))
+        self.stopwatch.reset()
+
+    def _report(self, error: Exception) -> None:
+        """A device in the field outlives one bad message or epoch, but never in silence."""
+        self.counters.add("internal_errors")
+        self.write(nmea.sentence("PLFXE," + describe(error)))

@@ -1,0 +1,146 @@
+"""RTCM 3 (RTCM 10403.3): sort the messages, and read observations, base position and date.
+
+Field positions are bits from the start of the payload.
+"""
+
+from lanefix.gnss.gpstime import BEIDOU_LAG_MS, WEEK_MS
+from lanefix.gnss.signals import BEIDOU
+from lanefix.kernels.bits import count_ones, signed, unsigned, wide
+from lanefix.kernels.compat import const
+from lanefix.kernels.msm import INVALID_SHIFT, SURPLUS_SHIFT, UNKNOWN_SHIFT, store_cells
+from lanefix.protocols import rtcm_ephemeris
+from lanefix.protocols.receiver import Receiver
+from lanefix.settings import is_near_surface
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from lanefix.protocols.base_site import BaseSite
+
+_UNUSED = const(255)
+_MSM_SYSTEMS = b"\x00\xff\x01\xff\x03\x02\xff"  # of messages 107x to 113x
+_MSM_SATELLITE_BITS = b"\x12\x24\x12\x24"  # in MSM4 to MSM7
+_MSM_CELL_BITS = b"\x30\x3f\x41\x50"
+_MSM_HEADER_BITS = const(169)
+_MSM_MASK = const(73)
+_LEGACY_PATIENCE = const(10)  # legacy messages without an MSM before they are used again
+_MJD_OF_DAY_0 = const(44244)
+
+
+class Decoder:
+    """One stream's decoder. Only the base's has a `site`."""
+
+    def __init__(self, receiver: Receiver, site: "BaseSite | None" = None) -> None:
+        self._receiver, self._site = receiver, site
+        self._count = receiver.counters.add
+        self._legacy: Any = None
+        self._legacy_to_skip = 0
+        # Offered every other message, as (number, buffer, start, end); says if it was of use.
+        self.extension: Callable[[int, bytearray, int, int], bool] | None = None
+
+    def decode(self, buffer: bytearray, start: int, end: int) -> None:
+        """Decode the checked frame `buffer[start:end]`."""
+        bit, bits = (start + 3) * 8, (end - start - 6) * 8
+        number = unsigned(buffer, bit, 12) if bits >= 16 else 0
+        if 1071 <= number <= 1137 and 0 < number % 10 < 8:
+            is_whole = bits >= _MSM_HEADER_BITS and self._decode_msm(number, buffer, bit, bits)
+        elif 1001 <= number <= 1004 or 1009 <= number <= 1012:
+            is_whole = bits >= 61 and self._decode_legacy(number, buffer, start, end)
+        elif number in rtcm_ephemeris.MESSAGES:
+            is_whole = rtcm_ephemeris.decode(self._receiver, number, buffer, bit, bits)
+        elif 1005 <= number <= 1006 and self._site:
+            is_whole = bits >= 152 and self._decode_position(self._site, buffer, bit)
+        elif number == 1013:
+            is_whole = bits >= 70 and self._decode_date(buffer, bit)
+        else:
+            is_whole = True
+            if not (self.extension and self.extension(number, buffer, start, end)):
+                self._count("messages_ignored")
+        if not is_whole:
+            self._count("messages_malformed")
+
+    def _admits(self, buffer: bytearray, bit: int) -> bool:
+        """Whether an observation message is from a station that is wanted."""
+        if self._site:
+            station = unsigned(buffer, bit + 12, 12)
+            if not self._site.admits(station):
+                return False
+            self._site.observe(station)
+        return True
+
+    def _decode_msm(self, number: int, buffer: bytearray, bit: int, bits: int) -> bool:
+        if not self._admits(buffer, bit):
+            return True
+        system, level = _MSM_SYSTEMS[number // 10 - 107], number % 10
+        is_whole = True
+        if system == _UNUSED or level < 4:
+            self._count("messages_ignored")
+        else:
+            self._legacy_to_skip = _LEGACY_PATIENCE
+            is_whole = self._store_msm(system, level, buffer, bit, bits)
+        if is_whole:
+            self._receiver.end(not unsigned(buffer, bit + 54, 1))
+        return is_whole
+
+    def _store_msm(self, system: int, level: int, buffer: bytearray, bit: int, bits: int) -> bool:
+        mask = bit + _MSM_MASK
+        satellites, signals = count_ones(buffer, mask, 64), count_ones(buffer, mask + 64, 32)
+        bits -= _MSM_HEADER_BITS + satellites * (signals + _MSM_SATELLITE_BITS[level - 4])
+        if satellites * signals > 64 or bits < 0:
+            return False
+        cells = count_ones(buffer, mask + 96, satellites * signals)
+        if bits < cells * _MSM_CELL_BITS[level - 4]:
+            return False
+        time_ms = unsigned(buffer, bit + 24, 30)
+        if system == BEIDOU:
+            # Some receivers let BeiDou time go negative just after the GPS week turns.
+            if time_ms >= WEEK_MS:
+                time_ms = signed(buffer, bit + 24, 30) + BEIDOU_LAG_MS
+            else:
+                time_ms = (time_ms + BEIDOU_LAG_MS) % WEEK_MS
+        if self._receiver.begin(time_ms):
+            counts = satellites << 16 | signals << 8 | cells
+            tally = store_cells(self._receiver, buffer, mask, system, level, counts)
+            if tally:
+                self._count("signals_unknown", tally >> UNKNOWN_SHIFT & 255)
+                self._count("signals_invalid", tally >> INVALID_SHIFT & 255)
+                self._count("signals_surplus", tally >> SURPLUS_SHIFT)
+        return True
+
+    def _decode_legacy(self, number: int, buffer: bytearray, start: int, end: int) -> bool:
+        bit = (start + 3) * 8
+        if not self._admits(buffer, bit):
+            return True
+        if self._legacy_to_skip:
+            self._legacy_to_skip -= 1
+        elif number == 1004:
+            if not self._legacy:
+                from lanefix.protocols import rtcm_legacy
+
+                self._legacy = rtcm_legacy.Decoder(self._receiver)
+            self._legacy.decode(buffer, start, end)
+            return True
+        else:
+            self._receiver.end(not unsigned(buffer, bit + (54 if number < 1009 else 51), 1))
+        self._count("messages_ignored")
+        return True
+
+    def _decode_position(self, site: "BaseSite", buffer: bytearray, bit: int) -> bool:
+        x, y, z = [wide(buffer, bit + offset, 38, True) for offset in (34, 74, 114)]
+        if not is_near_surface((x, y, z)):
+            return False
+        station = unsigned(buffer, bit + 12, 12)
+        if site.admits(station):
+            site.announce(station, (x, y, z))
+        return True
+
+    def _decode_date(self, buffer: bytearray, bit: int) -> bool:
+        mjd, second = unsigned(buffer, bit + 24, 16), unsigned(buffer, bit + 40, 17)
+        if mjd == 0 or second > 86400:
+            return False
+        day = (mjd - _MJD_OF_DAY_0) % 65536  # the field rolls over in 2038
+        self._receiver.clock.set_day(day, min(second, 86399) * 1000)
+        self._receiver.clock.set_leap_seconds(unsigned(buffer, bit + 62, 8))
+        return True
