@@ -15,11 +15,14 @@ _MARKS = (
 )
 _LINE_END = re.compile(r"\r*\n|\r")
 
-# Bytes that are not UTF-8 are read as Latin-1: one character each, so columns stay in place.
-codecs.register_error(
-    "lanefix-latin-1",
-    lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 become one character each, so columns stay in place."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("lanefix-latin-1", _as_latin_1)
 
 
 def decoder_for(head: bytes) -> codecs.IncrementalDecoder:

@@ -38,3 +38,8 @@ def satellite_name(text: str, default_system: str = "G") -> str:
     if len(text) < 3 or not ("A" <= system <= "Z" and digits.isascii() and digits.isdigit()):
         raise ValueError(f"{text!r} is not a satellite")
     return f"{system}{int(digits):02d}"
+
+
+def printable(text: str) -> str:
+    """Text from a file or its name, with `?` for what a terminal or XML would not show as text."""
+    return "".join(character if character.isprintable() else "?" for character in text)

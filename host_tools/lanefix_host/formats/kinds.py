@@ -20,6 +20,7 @@ class Kind(Enum):
     BLQ = "a BLQ ocean loading table"
     NMEA = "an NMEA log"
     POS = "an RTKLIB solution"
+    CSV_TRACK = "a CSV track"
     RAW = "binary data"
     WEB_PAGE = "a web page (a failed download?)"
     TEXT = "text of no known format"
@@ -44,7 +45,8 @@ _FIRST_LINES = (
 )
 _ANY_LINES = (
     (r"\$[A-Z]{2}(GGA|RMC|GST|GSV|GSA|GLL|VTG|ZDA|TXT),|\$PLFX", Kind.NMEA),
-    (r"(?m)^%\s+(GPST|UTC|JST)\b|^% program\s*:", Kind.POS),
+    (r"(?m)^%\s*(GPST|UTC|JST)\b|^% program\s*:", Kind.POS),
+    (r"(?i)\b(x_m|latitude_deg)\b", Kind.CSV_TRACK),
     (r"DIFFERENTIAL \(.*\) CODE BIASES", Kind.DCB),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from lanefix_host.errors import LanefixError
 
@@ -20,7 +20,7 @@ class _Output(io.FileIO):
         with _writing(shown):
             super().__init__(actual, mode)
 
-    def write(self, data: bytes) -> int:  # type: ignore[override]
+    def write(self, data: Any) -> int:
         with _writing(self._shown):
             return super().write(data)
 

@@ -32,7 +32,9 @@ class Lines:
         self.source = source
         self.name = source.name
         self.number = 0  # of the line last given out
-        self._compact = "CRINEX VERS" in _head(source).lstrip()[:80]
+        head = _head(source)
+        self.kind = recognise(head)
+        self._compact = "CRINEX VERS" in head.lstrip()[:80]
         self._chunks = crinex.expand(source) if self._compact else source.chunks()
         self._splitter = LineSplitter(self._chunks)
         self._lines = self._numbered()

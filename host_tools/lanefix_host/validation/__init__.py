@@ -1,0 +1,1 @@
+"""Positions compared with the truth: figures, limits, plots and the report."""

@@ -1,0 +1,238 @@
+"""Pictures of a comparison. Every point has its lane's colour."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from lanefix_host import geodesy
+from lanefix_host.formats.fields import printable
+from lanefix_host.formats.track import Track
+from lanefix_host.geodesy import Array
+from lanefix_host.validation.comparison import Comparison, Mask
+
+# After Okabe and Ito's palette, which colour-blind readers can tell apart.
+_LANE_COLOURS = {
+    "NL": "#009e73",
+    "WL": "#0072b2",
+    "VWL": "#56b4e9",
+    "EWL": "#cc79a7",
+    "FLOAT": "#e69f00",
+    "CODE": "#8c6d31",
+    "SINGLE": "#444444",
+}
+_OTHER_COLOUR = "#a0a6ad"
+_WRONG_COLOUR = "#d7191c"
+
+_STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "svg.hashsalt": "lanefix",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#a0a6ad",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8eaed",
+    "xtick.color": "#5f6670",
+    "ytick.color": "#5f6670",
+}
+_MOST_VECTOR_POINTS = 1000  # more are drawn as an image, to bound the size of a page
+_LINEAR_M = 0.1  # where errors span decades, the axis is linear only this far
+_MOVING_M = 3.0
+
+
+def lane_colour(lane: str) -> str:
+    return _LANE_COLOURS.get(lane, _OTHER_COLOUR)
+
+
+class Plots:
+    """Each public method returns a finished image."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        self._lanes = comparison.lanes()
+        utc_ns = comparison.track.utc_ns()
+        self._times = np.datetime64("1980-01-06", "ns") + utc_ns.astype("timedelta64[ns]")
+        self._local_m = _about_median(comparison)
+        self._has_truth = comparison.truth is not None
+        self._offsets_m = comparison.errors_m if self._has_truth else self._local_m
+        self._moving = isinstance(comparison.truth, Track) and _is_moving(comparison)
+
+    def overview_png(self, title: str) -> bytes:
+        def draw(figure: Figure) -> None:
+            grid = figure.add_gridspec(3, 2, width_ratios=(1.75, 1))
+            self._offsets([figure.add_subplot(grid[row, 0]) for row in range(3)])
+            self._plans()[0](figure.add_subplot(grid[:, 1]))
+            name = printable(Path(self._comparison.track.name).name)
+            figure.suptitle(f"{name[:50]}: {title}", x=0.01, ha="left", size=11, weight="bold")
+            self._legend(figure)
+
+        return _render(draw, (10, 4.4), "png")
+
+    def offsets_svg(self) -> bytes:
+        def draw(figure: Figure) -> None:
+            self._offsets(list(figure.subplots(3)))
+            self._legend(figure)
+
+        return _render(draw, (10, 5), "svg")
+
+    def plan_svg(self) -> bytes:
+        def draw(figure: Figure) -> None:
+            plans = self._plans()
+            for plan, axes in zip(
+                plans, figure.subplots(1, len(plans), squeeze=False)[0], strict=True
+            ):
+                plan(axes)
+
+        return _render(draw, (10, 4.6), "svg")
+
+    def status_svg(self) -> bytes | None:
+        points = self._comparison.track.points
+        series = {"Satellites": points.satellites, "Confidence": points.confidence}
+        series = {label: values for label, values in series.items() if np.isfinite(values).any()}
+
+        def draw(figure: Figure) -> None:
+            panels = list(figure.subplots(len(series), squeeze=False)[:, 0])
+            for axes, (label, values) in zip(panels, series.items(), strict=True):
+                self._dots(axes, self._times, values)
+                top = max(1.0, np.nanmax(values))
+                axes.set(ylabel=label, ylim=(-0.06 * top, 1.1 * top))
+                if label == "Satellites":
+                    axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+            self._time_axis(panels)
+
+        return _render(draw, (10, 0.5 + 1.4 * len(series)), "svg") if series else None
+
+    def _dots(self, axes: Axes, x: Any, y: Array, chosen: Mask | bool = True) -> None:
+        """The best lane goes on top, and a cross over each wrong fix."""
+        many = len(y) > _MOST_VECTOR_POINTS
+        style: Any = {"linestyle": "", "rasterized": many}
+        for lane, in_lane in reversed(self._lanes.items()):
+            shown, colour = in_lane & chosen, lane_colour(lane)
+            size = 2 if many else 3 if len(y) > 200 else 4
+            axes.plot(x[shown], y[shown], marker="o", ms=size, mew=0, color=colour, **style)
+        wrong = self._comparison.wrong & chosen
+        axes.plot(x[wrong], y[wrong], marker="x", ms=6, color=_WRONG_COLOUR, **style)
+
+    def _offsets(self, panels: list[Axes]) -> None:
+        largest_m = _largest(self._offsets_m)
+        # Metres of float error would flatten the fixes, unless the axis is logarithmic.
+        has_fine = (abs(self._offsets_m).max(axis=1) < _LINEAR_M).any()
+        logarithmic = self._has_truth and has_fine and largest_m > 5 * _LINEAR_M
+        scale, unit = _unit(largest_m)
+        for axes, label, metres in zip(
+            panels, ("East", "North", "Up"), self._offsets_m.T, strict=True
+        ):
+            axes.axhline(0, color=_OTHER_COLOUR, linewidth=0.8)
+            if logarithmic:
+                axes.set_yscale("symlog", linthresh=_LINEAR_M, linscale=1.5)
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
+            self._dots(axes, self._times, metres * scale)
+            reach = (1.6 if logarithmic else 1.1) * largest_m * scale
+            axes.set(ylabel=f"{label}, {unit}", ylim=(-reach, reach))
+        title = "Error" if self._has_truth else "Offset from the median position"
+        suffix = f" (logarithmic beyond {_LINEAR_M:g} m)" if logarithmic else ""
+        panels[0].set_title(title + suffix, loc="left")
+        self._time_axis(panels)
+
+    def _time_axis(self, panels: list[Axes]) -> None:
+        first, last = self._times.min(), self._times.max()
+        margin = max((last - first) / 100, np.timedelta64(500, "ms"))
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        span_s = (last - first) / np.timedelta64(1, "s")
+        clock = "%H:%M:%S" if span_s < 600 else "%H:%M" if span_s < 2e5 else "%m-%d %Hh"
+        for axes in panels:
+            axes.set_xlim(first - margin, last + margin)
+            axes.xaxis.set_major_locator(locator if span_s > 4 else dates.SecondLocator())
+            axes.xaxis.set_major_formatter(dates.DateFormatter(clock))
+            axes.tick_params(labelbottom=axes is panels[-1])
+        panels[-1].set_xlabel("UTC")
+        panels[-1].figure.align_ylabels(panels)
+
+    def _plans(self) -> list[Callable[[Axes], None]]:
+        """The views from above that say something, the most telling first."""
+        fixed, measured = self._comparison.fixed, self._comparison.measured
+        plans: list[Callable[[Axes], None]] = []
+        if self._moving or not measured.any():
+            plans.append(self._track)
+        if (measured & ~fixed).any() and not (self._moving and (measured & fixed).any()):
+            plans.append(lambda axes: self._scatter(axes, measured, "all positions"))
+        if (measured & fixed).any():
+            plans.append(lambda axes: self._scatter(axes, measured & fixed, "fixes"))
+        return plans
+
+    def _scatter(self, axes: Axes, chosen: Mask, what: str) -> None:
+        largest_m = _largest(self._offsets_m[chosen, :2])
+        scale, unit = _unit(largest_m)
+        east, north, _ = self._offsets_m.T * scale
+        axes.axhline(0, color=_OTHER_COLOUR, linewidth=0.8)
+        axes.axvline(0, color=_OTHER_COLOUR, linewidth=0.8)
+        self._dots(axes, east, north, chosen)
+        reach = (-1.1 * largest_m * scale, 1.1 * largest_m * scale)
+        axes.set(xlim=reach, ylim=reach, xlabel=f"East, {unit}", ylabel=f"North, {unit}", aspect=1)
+        axes.locator_params(nbins=6)
+        axes.set_title(f"Horizontal error of {what}", loc="left")
+
+    def _track(self, axes: Axes) -> None:
+        scale, unit = _unit(_largest(self._local_m[:, :2]))
+        east, north, _ = self._local_m.T * scale
+        axes.plot(east, north, color="#d5d9de", linewidth=0.8, rasterized=len(east) > 5000)
+        self._dots(axes, east, north)
+        axes.set(xlabel=f"East, {unit}", ylabel=f"North, {unit}")
+        axes.set_aspect(1, adjustable="datalim")
+        axes.set_title("Track, about its median", loc="left")
+
+    def _legend(self, figure: Figure) -> None:
+        marks = {
+            printable(lane)[:12]: ("o", lane_colour(lane))
+            for lane in list(self._lanes)[:10]
+            if lane != "NONE"
+        }
+        if self._comparison.wrong.any():
+            marks["wrong fix"] = ("x", _WRONG_COLOUR)
+        handles = [Line2D([], [], ls="", marker=m, color=c, ms=6) for m, c in marks.values()]
+        if handles:
+            layout: Any = {"ncols": len(marks), "frameon": False, "handletextpad": 0.1}
+            figure.legend(handles, marks, loc="outside lower center", **layout)
+
+
+def _render(draw: Callable[[Figure], None], inches: tuple[float, float], kind: str) -> bytes:
+    image = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=inches, layout="constrained")
+        draw(figure)
+        # With no date or version inside, the same input gives the same bytes.
+        blank = dict.fromkeys(("Software",) if kind == "png" else ("Date", "Creator"))
+        figure.savefig(image, format=kind, dpi=110 if kind == "png" else 160, metadata=blank)
+    return image.getvalue()
+
+
+def _about_median(comparison: Comparison) -> Array:
+    """East, north and up of the median fix, or of the median position if there is no fix."""
+    chosen = comparison.fixed if comparison.fixed.any() else comparison.positioned
+    if not chosen.any():
+        return comparison.positions_m
+    return geodesy.to_enu(comparison.positions_m, np.median(comparison.positions_m[chosen], axis=0))
+
+
+def _is_moving(comparison: Comparison) -> bool:
+    return bool(np.ptp(comparison.truth_m[comparison.judged], axis=0).max() > _MOVING_M)
+
+
+def _largest(metres: Array) -> float:
+    return float(np.nanmax(abs(metres), initial=0.001))
+
+
+def _unit(largest_m: float) -> tuple[float, str]:
+    return (100, "cm") if largest_m < 0.5 else (1, "m") if largest_m < 5000 else (0.001, "km")
