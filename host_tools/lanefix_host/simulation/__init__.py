@@ -1,0 +1,1 @@
+"""Simulated observations with a known truth. None of their geometry is the firmware's."""
