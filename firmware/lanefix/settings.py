@@ -78,7 +78,7 @@ OPTIONS: "tuple[Any, ...]" = (
     ("led_pin", "none", parse_pin),
     ("watchdog_s", 8, (0, 8)),
     ("sleep_interval_s", 0, (0, 86400)),
-    ("awake_limit_s", 30, (1, 3600)),
+    ("awake_limit_s", 60, (1, 3600)),
 )
 
 

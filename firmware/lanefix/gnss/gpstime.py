@@ -17,7 +17,7 @@ _LEAP_DAYS = (
 )  # fmt: skip
 _MARCH_OF_YEAR_0 = const(-723125)  # calendars are simplest when the year ends with February
 _FIRST_SHORT_WEEK = const(2000)  # with nothing else known, 10-bit weeks mean May 2018 to 2037
-_EPHEMERIS_REACH_S = const(14400)
+_WEEK_EDGE_S = const(7200)
 _HINTS_TO_OVERRULE = const(3)
 
 
@@ -78,10 +78,7 @@ class Clock:
         Near the week's end, senders differ on whether it is the week of toe or of transmission.
         A receiver may also hand out a stale ephemeris, so it takes several to change a known week.
         """
-        if (
-            self._week_is_given
-            or not 0 < toe_s - _EPHEMERIS_REACH_S // 2 < 604800 - _EPHEMERIS_REACH_S
-        ):
+        if self._week_is_given or not _WEEK_EDGE_S < toe_s < WEEK_MS // 1000 - _WEEK_EDGE_S:
             return
         if week < 1024:
             first = _FIRST_SHORT_WEEK if self.week < 0 else self.week - 512

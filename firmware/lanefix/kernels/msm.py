@@ -115,9 +115,8 @@ def store_cells(
             # The phase range in 2**-31 ms times the cycles in a millisecond. Overflow loses only
             # whole cycles.
             phase += ((rough & 1023) << 21) - 0x800000
-            phases[cell] = (
-                phase * int(FREQUENCY_KHZ[system * _SLOTS + slot]) + 0x4000 >> 15 & 0xFFFF
-            )
+            phase *= int(FREQUENCY_KHZ[system * _SLOTS + slot])
+            phases[cell] = phase + 0x4000 >> 15 & 0xFFFF
             cn0s[cell] = cn0
             ids[cell] = (signal & 31) + 1
             all_flags[cell] = flags
