@@ -7,8 +7,11 @@ examples:
 """
 
 import argparse
+import functools
 import importlib
 import os
+import re
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +35,7 @@ COMMANDS = {
 EXIT_FAILURE = 2
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141
+_URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,7 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = build_parser(words[0]).parse_args(words)
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            _warn.cache_clear()
+            warnings.showwarning = lambda message, *_, **__: _warn(str(message))
             status: int = args.run_command(args)
         sys.stdout.flush()
         return status
@@ -82,9 +87,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return EXIT_FAILURE
 
 
-def _show_warning(message: Warning | str, *_details: object, **_options: object) -> None:
+def run() -> NoReturn:
+    """The program. Being terminated cleans up as Ctrl-C does."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(main())
+
+
+@functools.cache  # once each, however often a file is read
+def _warn(message: str) -> None:
     _say(f"warning: {message}")
 
 
 def _say(message: str) -> None:
+    message = _URL_PASSWORD.sub(r"\1***@", message)  # argparse repeats mistyped arguments
     print("lanefix:", " ".join(message.splitlines()), file=sys.stderr)

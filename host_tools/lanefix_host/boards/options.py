@@ -1,0 +1,11 @@
+"""What can be chosen about a board."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BoardOptions:
+    heap_bytes: int | None = None  # unix and qemu; None is 384 KB, or all that the image has
+    portable_kernels: bool = False  # qemu: leave the Thumb kernels out
+    baud: int = 115200  # serial ports
+    timeout_s: float = 20.0  # the longest wait for any answer

@@ -1,0 +1,108 @@
+"""Find the firmware's source and compile it with mpy-cross."""
+
+import functools
+import importlib.metadata
+import re
+import subprocess
+from pathlib import Path
+
+import mpy_cross
+
+import lanefix
+from lanefix_host.cache import cached
+from lanefix_host.errors import LanefixError
+
+PACKAGE = Path(lanefix.__file__).parent
+# In the order of their numbers in `sys.implementation._mpy`. "bytecode" is a port without a
+# native code emitter.
+ARCHITECTURES = (
+    "bytecode",
+    "x86",
+    "x64",
+    "armv6",
+    "armv6m",
+    "armv7m",
+    "armv7em",
+    "armv7emsp",
+    "armv7emdp",
+    "xtensa",
+    "xtensawin",
+    "rv32imc",
+    "rv64imc",
+)
+THUMB_FPU_ARCHITECTURES = ("armv7emsp", "armv7emdp")
+THUMB_KERNELS = "lanefix/kernels/thumb.py"
+MPY_VERSION = (6, 3)
+_VIPER_DECORATOR = re.compile(rb"^ *@micropython\.(viper|native)\b.*$", re.MULTILINE)
+
+
+def main_script() -> Path:
+    """The board's main.py: inside this package in a wheel, beside `lanefix` in a clone."""
+    bundled = Path(__file__).parent / "bundled" / "main.py"
+    return bundled if bundled.is_file() else PACKAGE.parent / "main.py"
+
+
+def architecture_of(mpy_field: int) -> str:
+    """Name the architecture of a MicroPython whose `sys.implementation._mpy` is `mpy_field`."""
+    version = (mpy_field & 0xFF, mpy_field >> 8 & 3)
+    if version != MPY_VERSION:
+        raise LanefixError(
+            f"this MicroPython loads .mpy version {version[0]}.{version[1]}, but lanefix compiles"
+            f" {MPY_VERSION[0]}.{MPY_VERSION[1]}, which MicroPython has loaded since 1.23"
+        )
+    number = mpy_field >> 10 & 15
+    return ARCHITECTURES[number] if number < len(ARCHITECTURES) else "bytecode"
+
+
+def compile_module(name: str, source: bytes, arch: str) -> bytes:
+    """Compile one module. `name` is its path on the board, as tracebacks will show it."""
+    if arch == "bytecode":
+        # Without the decorator a viper function is plain Python: see lanefix.kernels.compat.
+        source = _VIPER_DECORATOR.sub(b"", source)
+    target = [] if arch == "bytecode" else [f"-march={arch}"]
+
+    def run_mpy_cross() -> bytes:
+        pipe = subprocess.PIPE
+        process = mpy_cross.run(*target, "-s", name, "-", stdin=pipe, stdout=pipe, stderr=pipe)
+        code, complaint = process.communicate(source)
+        if process.returncode:
+            cause = " ".join(
+                (complaint or code).decode(errors="replace").split("\n", 1)[-1].split()
+            )
+            raise LanefixError(f"mpy-cross cannot compile {name} for {arch}: {cause}")
+        return bytes(code)
+
+    return cached(f"mpy/{arch}/{name}", _compiler_version() + source, run_mpy_cross)
+
+
+def compile_package(arch: str, portable_kernels: bool = False) -> dict[str, bytes]:
+    """Return the .mpy files of the `lanefix` package by their paths on the board."""
+    files = {}
+    for path in sorted(PACKAGE.rglob("*.py")):
+        name = path.relative_to(PACKAGE.parent).as_posix()
+        if name == THUMB_KERNELS and (portable_kernels or arch not in THUMB_FPU_ARCHITECTURES):
+            continue
+        files[name.removesuffix(".py") + ".mpy"] = compile_module(name, path.read_bytes(), arch)
+    return files
+
+
+def board_files(arch: str, portable_kernels: bool = False) -> dict[str, bytes]:
+    """Return everything that goes on a board: the package, and main.py."""
+    script = main_script().read_bytes()
+    compile_module("main.py", script, arch)  # only a check: a board boots from the source
+    return {"main.py": script, **compile_package(arch, portable_kernels)}
+
+
+def write_files(directory: Path, files: dict[str, bytes]) -> None:
+    """Write `files`, and remove modules that an earlier build left in the package."""
+    for old in (directory / PACKAGE.name).rglob("*.mpy"):
+        if old.relative_to(directory).as_posix() not in files:
+            old.unlink()
+    for name, content in files.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(content)
+
+
+@functools.cache
+def _compiler_version() -> bytes:
+    return importlib.metadata.version("mpy-cross").encode()

@@ -1,0 +1,35 @@
+"""Mismatches between the input files, found before a board is started."""
+
+from collections.abc import Iterable, Iterator
+
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.rinex_nav import NavRecord
+from lanefix_host.gpstime import iso
+from lanefix_host.replay.ends import Moment
+from lanefix_host.replay.ephemerides import Ephemerides
+
+
+def have_common_epoch(rover: Iterable[Moment], base: Iterator[Moment], apart_ns: int) -> bool:
+    """Whether any rover epoch has a base epoch at most `apart_ns` away. Stops at the first."""
+    other = next(base, None)
+    for moment in rover:
+        while other and other.time_ns < moment.time_ns - apart_ns:
+            other = next(base, None)
+        if other is None or other.time_ns <= moment.time_ns + apart_ns:
+            return other is not None
+    return False
+
+
+def require_ephemeris(rover: Iterable[Moment], records: list[NavRecord], first_ns: int) -> None:
+    if not records:
+        raise LanefixError(
+            "no ephemeris: give a navigation file for GPS, Galileo, BeiDou or QZSS with --nav"
+        )
+    ephemerides = Ephemerides(records)
+    for moment in rover:
+        if any(ephemerides.select(name, moment.time_ns) for name in moment.satellites):
+            return
+    raise LanefixError(
+        f"no ephemeris for the rover's satellites at its time: it starts at {iso(first_ns)}, and"
+        f" --nav covers {iso(records[0].toe_ns)} to {iso(records[-1].toe_ns)}"
+    )

@@ -1,0 +1,129 @@
+"""A receiver's own log, cut into epochs with every byte kept."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from lanefix_host import gpstime
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.source import find
+from lanefix_host.formats.systems import SYSTEM_NAMES, USED_SYSTEMS
+from lanefix_host.formats.unpack import Source
+from lanefix_host.replay.frames import Frame, split_frames
+
+_MAX_BURST_BYTES = 1 << 16
+_HEAD_FRAMES = 5000  # how far into a log to look for what it is, and for its antenna
+_POSITION_MESSAGES = (1005, 1006)
+_ANTENNA_MESSAGES = (1007, 1008, 1033)
+
+
+@dataclass
+class Burst:
+    """An epoch's observations, and whatever follows them up to the next epoch's."""
+
+    time_ns: int
+    frames: list[Frame] = field(default_factory=list)
+    size: int = 0
+
+    @property
+    def satellites(self) -> set[str]:
+        return {name for frame in self.frames for name in frame.satellites or ()}
+
+    @property
+    def is_epoch(self) -> bool:
+        return any(frame.time_of_week_ns is not None for frame in self.frames)
+
+    def data(self, keep: Callable[[Frame], bool] = lambda frame: True) -> bytes:
+        return b"".join(frame.data for frame in self.frames if keep(frame))
+
+
+class RawLog:
+    """RTCM 3, UBX or SBF in one or more files, which are played in order of time."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.unused_systems: set[str] = set()
+        self.antenna = ""
+        starts = [(source, self._survey(source)) for source in find(paths)]
+        timed = [start for _, start in starts if start]
+        self.has_observations = bool(timed)
+        self.has_week = bool(timed) and timed[0].week is not None
+        self.first_ns = _time_of(timed[0], 0) if timed else 0
+        starts.sort(key=lambda pair: _time_of(pair[1], self.first_ns) if pair[1] else -math.inf)
+        self.first_ns = min((_time_of(start, self.first_ns) for start in timed), default=0)
+        self._sources = [source for source, _ in starts]
+
+    def _survey(self, source: Source) -> Frame | None:
+        """Return the first frame that has a time."""
+        first, framed = None, False
+        with closing(source.chunks()) as chunks:
+            for count, frame in enumerate(split_frames(chunks)):
+                framed = framed or bool(frame.protocol)
+                if first is None and frame.time_of_week_ns is not None:
+                    first = frame
+                if frame.number in _ANTENNA_MESSAGES and len(frame.data) > 10:
+                    self.antenna = frame.data[7 : 7 + frame.data[6]].decode("latin-1").strip()
+                if count > _HEAD_FRAMES and (first or not framed):
+                    break
+        if not framed:
+            raise LanefixError(f"{source.name}: the file is not RINEX, RTCM 3, UBX or SBF")
+        return first
+
+    def place_near(self, time_ns: int) -> None:
+        """Choose the week, where the log does not give it."""
+        if not self.has_week:
+            self.first_ns = gpstime.nearest(self.first_ns, time_ns, gpstime.WEEK_NS)
+
+    @property
+    def progress(self) -> float:
+        return sum(source.progress for source in self._sources) / len(self._sources)
+
+    def has_position(self) -> bool:
+        return any(frame.number in _POSITION_MESSAGES for frame in self._frames())
+
+    def bursts(self) -> Iterator[Burst]:
+        return _without_stray_times(self._bursts())
+
+    def _frames(self) -> Iterator[Frame]:
+        return split_frames(chunk for source in self._sources for chunk in source.chunks())
+
+    def _bursts(self) -> Iterator[Burst]:
+        burst = Burst(self.first_ns)
+        for frame in self._frames():
+            time_ns = burst.time_ns
+            if frame.time_of_week_ns is not None:
+                time_ns = _time_of(frame, burst.time_ns)
+            if time_ns != burst.time_ns or burst.size > _MAX_BURST_BYTES:
+                yield burst
+                burst = Burst(time_ns)
+            burst.frames.append(frame)
+            burst.size += len(frame.data)
+            for name in frame.satellites or ():
+                if name[0] in SYSTEM_NAMES and name[0] not in USED_SYSTEMS:
+                    self.unused_systems.add(name[0])
+        yield burst
+
+
+def _time_of(frame: Frame, near_ns: int) -> int:
+    time_ns = frame.time_of_week_ns or 0
+    if frame.week is None:
+        return gpstime.nearest(time_ns, near_ns, gpstime.WEEK_NS)
+    return frame.week * gpstime.WEEK_NS + time_ns
+
+
+def _without_stray_times(bursts: Iterable[Burst]) -> Iterator[Burst]:
+    """Give a burst whose time is out of line with both neighbours the time of the one before.
+
+    One wrong tag would otherwise hold up its stream, or let the other stream run ahead.
+    """
+    bursts = iter(bursts)
+    before = None
+    burst = next(bursts)
+    for after in bursts:
+        if before and before.time_ns <= after.time_ns:
+            if not before.time_ns <= burst.time_ns <= after.time_ns:
+                burst.time_ns = before.time_ns
+        yield burst
+        before, burst = burst, after
+    yield burst

@@ -1,0 +1,105 @@
+"""What a board said during a replay, kept as totals so that memory does not grow."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from lanefix.solver.solution import CODE, LANE_NAMES
+from lanefix_host.boards import Link
+from lanefix_host.errors import LanefixError
+
+STATS_VERSION = 1
+_WITH_BASE = LANE_NAMES[CODE:]
+
+
+class _Costs:
+    """Microseconds by stage, over some epochs."""
+
+    def __init__(self) -> None:
+        self.epochs = 0
+        self.total_us: Counter[str] = Counter()
+        self.worst_us: Counter[str] = Counter()
+
+    def add(self, stages_us: Counter[str]) -> None:
+        self.epochs += 1
+        self.total_us.update(stages_us)
+        self.worst_us = max(self.worst_us, stages_us, key=Counter.total)
+
+
+class Results:
+    def __init__(
+        self, write: Callable[[str], object], measures: bool = False, writes_timing: bool = False
+    ) -> None:
+        """`write` gets each line of the output. With `measures`, the board times its stages."""
+        self.measures = measures
+        self.epochs_sent = self.late_epochs = self.damaged_lines = 0
+        self.lanes: Counter[str] = Counter()
+        self.reasons: Counter[str] = Counter()
+        self.counters: dict[str, int] = {}
+        self.info: dict[str, str] = {}
+        self.heap_live_bytes: int | None = None
+        self._write = write
+        self._writes_timing = writes_timing
+        self._lane = ""
+        self._all, self._with_base = _Costs(), _Costs()
+        self._instructions_per_us = 0
+
+    def take(self, sentence: str) -> None:
+        name, *fields = sentence[1:-3].split(",")
+        if name == "PLFXS" and len(fields) >= 10:
+            self._lane = fields[1]
+            self.lanes[self._lane] += 1
+            self.reasons.update(filter(None, fields[9:10]))
+        elif name == "PLFXT":
+            pairs = (field.split("=") for field in fields)
+            stages_us = Counter({stage: int(value) for stage, value in pairs})
+            self._all.add(stages_us)
+            if self._lane in _WITH_BASE:
+                self._with_base.add(stages_us)
+        if name != "PLFXT" or self._writes_timing:
+            self._write(sentence + "\r\n")
+
+    def finish(self, counters: dict[str, str], info: dict[str, str], link: Link) -> None:
+        self.counters = {name: int(value) for name, value in counters.items()}
+        self.info = info
+        self.damaged_lines = link.damaged_lines
+        self._instructions_per_us = link.instructions_per_us
+        if live := info.get("heap_live_bytes"):
+            self.heap_live_bytes = int(live) - link.ballast_bytes
+
+    def require_positions(self) -> None:
+        """Raw logs cannot be checked beforehand, so only the board can tell that all is in vain."""
+        if not self.lanes:
+            raise LanefixError(f"the board gave no result for any of {self.epochs_sent} epochs")
+        if self.reasons["NO_EPHEMERIS"] == self.lanes.total():
+            raise LanefixError("no ephemeris for the time of any epoch: give some with --nav")
+
+    def stats(self) -> dict[str, Any]:
+        """The content of the --stats file (docs/replay.md).
+
+        Epochs without a base are far cheaper, and would flatter the mean of a run that has one.
+        """
+        costs = self._with_base if self._with_base.epochs else self._all
+        unit = "instructions" if self._instructions_per_us else "microseconds"
+        scale = self._instructions_per_us or 1
+        share = scale / max(1, costs.epochs)
+        worst_us = self._all.worst_us
+        return {
+            "version": STATS_VERSION,
+            "firmware": {k: v for k, v in self.info.items() if not k.startswith("heap_")},
+            "epochs": self.lanes.total(),
+            "epochs_in_mean": costs.epochs,
+            f"{unit}_per_epoch": round(costs.total_us.total() * share),
+            f"{unit}_worst_epoch": worst_us.total() * scale,
+            "heap_live_bytes": self.heap_live_bytes,
+            "stages": {
+                stage: {
+                    f"{unit}_per_epoch": round(total_us * share),
+                    f"{unit}_worst_epoch": worst_us[stage] * scale,
+                }
+                for stage, total_us in costs.total_us.items()
+            },
+            "lanes": dict(self.lanes),
+            "reasons": dict(self.reasons),
+            "counters": self.counters,
+        }

@@ -1,0 +1,182 @@
+"""Open a job's files, check that they belong together, and work out the board's settings."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+from lanefix.settings import Settings, is_near_surface
+from lanefix_host import gpstime
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.antex import Antex
+from lanefix_host.formats.rinex_nav import read_navigation
+from lanefix_host.formats.source import Kind, kind_of
+from lanefix_host.replay import checks
+from lanefix_host.replay.antennas import antenna_settings
+from lanefix_host.replay.ends import End, Moment, RawEnd, RinexEnd, open_end
+from lanefix_host.replay.ephemerides import Ephemerides, EphemerisFeed, LoggedEphemerisFeed
+from lanefix_host.replay.job import Job
+from lanefix_host.replay.raw_log import RawLog
+from lanefix_host.rtcm import station
+
+# Given a rover epoch's time and satellites, a feed returns whole RTCM frames to send before it.
+Feed = Callable[[int, Collection[str]], bytes]
+
+# Receivers whose clocks run free tag an epoch a few milliseconds off its nominal time.
+TAG_SLACK_NS = 20_000_000
+
+
+class Sources:
+    """Everything that a replay reads. It can be played once."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.notes: list[str] = []  # what the user should be told of choices made for them
+        # The mode decides which other settings exist.
+        self.settings = sorted(job.settings, key=lambda setting: setting[0] != "mode")
+        chosen = _checked(self.settings)
+        self.rover = open_end(job.rover, chosen.rover_station_id)
+        self.base = open_end(job.base, _base_station_id(chosen)) if job.base else None
+        nav_logs = [path for path in job.nav if kind_of(path) is Kind.RAW]
+        self.navigation = read_navigation([path for path in job.nav if path not in nav_logs])
+        self.knows_date = self._place_in_time()
+        self.start_ns = self.rover.recording.first_ns + nanoseconds(job.skip_s)
+        self.ephemerides = Ephemerides(self.navigation.records)
+        self.ephemeris_feed = EphemerisFeed(self.ephemerides)
+        self.feeds: list[Feed] = [self.ephemeris_feed]
+        self.feeds += [self._logged_feed(path) for path in nav_logs]
+        self._check(nanoseconds(max(chosen.max_base_age_s, 1.0)), bool(nav_logs))
+        if self.base:
+            self._locate_base(self.base)
+        if job.antex:
+            self._calibrate(Antex(job.antex))
+
+    def ends(self) -> dict[str, End]:
+        return {"rover": self.rover, **({"base": self.base} if self.base else {})}
+
+    def rover_moments(self) -> Iterator[tuple[Moment, bool]]:
+        """The rover's epochs up to the job's end, and whether the job wants each."""
+        job, last_turn = self.job, -1
+
+        def turn(time_ns: int) -> int:
+            return (time_ns + TAG_SLACK_NS) // nanoseconds(job.every_s or 1e-9)
+
+        def wanted(time_ns: int) -> bool:
+            in_turn = not job.every_s or turn(time_ns) != last_turn
+            return in_turn and (not job.skip_s or time_ns + TAG_SLACK_NS >= self.start_ns)
+
+        for moment in self.rover.moments(wanted):
+            elapsed_ns = moment.time_ns + TAG_SLACK_NS - self.start_ns
+            if job.duration_s and elapsed_ns >= nanoseconds(job.duration_s):
+                return
+            is_wanted = wanted(moment.time_ns)
+            if is_wanted and moment.is_epoch:
+                last_turn = turn(moment.time_ns)
+            yield moment, is_wanted
+
+    def _place_in_time(self) -> bool:
+        """Give logs without a week that of the other inputs. Return whether any has a date."""
+        recordings = [end.recording for end in self.ends().values()]
+        logs = [log for log in recordings if isinstance(log, RawLog) and not log.has_week]
+        dates_ns = [recording.first_ns for recording in recordings if recording not in logs]
+        if date := self.job.date:
+            dates_ns.insert(0, gpstime.from_calendar(date.year, date.month, date.day, 12))
+        if records := self.navigation.records:
+            dates_ns.append(records[len(records) // 2].toe_ns)
+        for log in logs:
+            log.place_near(dates_ns[0] if dates_ns else logs[0].first_ns)
+        return bool(dates_ns)
+
+    def _logged_feed(self, path: Path) -> Feed:
+        log = RawLog([path])
+        log.place_near(self.start_ns)
+        return LoggedEphemerisFeed(log)
+
+    def _check(self, max_base_age_ns: int, has_nav_logs: bool) -> None:
+        def wanted() -> Iterator[Moment]:
+            return (moment for moment, is_wanted in self.rover_moments() if is_wanted)
+
+        if next(wanted(), None) is None:
+            raise LanefixError(f"{self.job.rover[0]} ends within the time that --skip leaves out")
+        if self.base:
+            moments = self.base.moments(lambda time_ns: time_ns >= self.start_ns - max_base_age_ns)
+            if not checks.have_common_epoch(wanted(), moments, max_base_age_ns):
+                raise LanefixError(
+                    f"no common epochs: rover {self.job.rover[0]} starts at"
+                    f" {self._describe(self.start_ns)} and base {self.job.base[0]} at"
+                    f" {self._describe(self.base.recording.first_ns)}"
+                )
+        if not has_nav_logs and all(isinstance(end, RinexEnd) for end in self.ends().values()):
+            checks.require_ephemeris(wanted(), self.navigation.records, self.start_ns)
+
+    def _describe(self, time_ns: int) -> str:
+        if self.knows_date:
+            return gpstime.iso(time_ns)
+        return gpstime.to_datetime(time_ns).strftime("%A %H:%M:%S")
+
+    def _locate_base(self, base: End) -> None:
+        name, position_m, height_m = self.job.base[0], self.job.base_xyz, 0.0
+        if position_m is None and "base_position" in dict(self.settings):
+            return
+        if position_m is None and isinstance(base, RinexEnd):
+            header = base.recording.header
+            position_m, height_m = header.antenna_position_m, header.antenna_enu_m[2]
+            if position_m:
+                self.notes.append(
+                    f"no --base-xyz: using the header of {name}, with its antenna height of"
+                    f" {height_m:.4f} m: {_text(position_m)}. Headers can be metres off."
+                )
+        if position_m is None:
+            if not (isinstance(base, RawEnd) and base.recording.has_position()):
+                raise LanefixError(f"{name} does not give the base's position: use --base-xyz")
+            self.notes.append(f"no --base-xyz: using the position in {name} (RTCM 1005 or 1006)")
+        elif not _is_on_earth(position_m):
+            raise LanefixError(
+                f"base position {_text(position_m)} is not on the Earth: --base-xyz takes ECEF"
+                " coordinates in metres"
+            )
+        elif isinstance(base, RinexEnd):
+            base.position = station.encode_position(base.encoder.station_id, position_m, height_m)
+        else:
+            self.settings.append(("base_position", _text(position_m)))
+
+    def _calibrate(self, antex: Antex) -> None:
+        for name, end in self.ends().items():
+            antenna = antex.receiver(end.antenna) if end.antenna else None
+            if antenna is None:
+                cause = f"{antex.name} lacks {end.antenna!r}" if end.antenna else "it is not named"
+                warnings.warn(f"the {name}'s antenna is not calibrated: {cause}", stacklevel=1)
+                continue
+            settings, stand_ins = antenna_settings(name, antenna)
+            self.settings[:0] = settings  # the user's own come later, and win
+            others = f"; {', '.join(sorted(stand_ins))} stand in for bands that it lacks"
+            self.notes.append(f"{name} antenna: {antenna.name}{others if stand_ins else ''}")
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * gpstime.SECOND_NS)
+
+
+def _is_on_earth(position_m: Collection[float]) -> bool:
+    if not all(abs(value) < 1e7 for value in position_m):
+        return False
+    return is_near_surface(tuple(round(value * 1e4) for value in position_m))
+
+
+def _text(position_m: Collection[float]) -> str:
+    return " ".join(f"{value:.4f}" for value in position_m)
+
+
+def _checked(settings: list[tuple[str, str]]) -> Settings:
+    chosen = Settings()
+    for name, text in settings:
+        try:
+            chosen.set(name, text)
+        except ValueError as error:
+            raise LanefixError(f"--set: {error}") from error
+    return chosen
+
+
+def _base_station_id(chosen: Settings) -> int:
+    if chosen.base_station_id >= 0:
+        return int(chosen.base_station_id)
+    return 1 if chosen.rover_station_id == 0 else 0

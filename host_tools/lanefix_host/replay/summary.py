@@ -1,0 +1,56 @@
+"""The lines that end a replay."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from lanefix.solver.solution import LANE_NAMES
+from lanefix_host.formats.systems import SYSTEM_NAMES
+from lanefix_host.replay.ends import RinexEnd
+from lanefix_host.replay.results import Results
+from lanefix_host.replay.stream import Stream
+
+
+def summary_lines(stream: Stream, results: Results) -> list[str]:
+    rows = [*_outcome(results), *_inputs(stream), *_costs(results)]
+    width = max(len(label) for label, _ in rows) + 1
+    return [f"  {label + ':':{width}} {text}" for label, text in rows if text]
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+
+
+def _outcome(results: Results) -> Iterator[tuple[str, str]]:
+    epochs, fixed = results.lanes.total(), results.lanes["NL"]
+    yield "epochs", f"{results.epochs_sent:,} sent, {epochs:,} answered"
+    yield "fixed", f"{fixed:,} ({100 * fixed / max(1, epochs):.1f}%)"
+    yield "lanes", _counts({lane: results.lanes[lane] for lane in reversed(LANE_NAMES)})
+    yield "not fixed", _counts(dict(results.reasons.most_common()))
+    yield "counters", _counts(dict(sorted(results.counters.items())))
+    link = {"epochs sent late": results.late_epochs, "damaged lines": results.damaged_lines}
+    yield "link", _counts(link)
+
+
+def _inputs(stream: Stream) -> Iterator[tuple[str, str]]:
+    sources = stream.sources
+    ends = sources.ends().values()
+    encoders = [end.encoder for end in ends if isinstance(end, RinexEnd)]
+    systems = sources.navigation.unused_systems.union(*(e.recording.unused_systems for e in ends))
+    yield "unused systems", ", ".join(SYSTEM_NAMES.get(key, key) for key in sorted(systems))
+    yield "unused signals", " ".join(sorted({s for e in encoders for s in e.unused_signals}))
+    yield "left out", _counts(sum((encoder.left_out for encoder in encoders), Counter()))
+    if sources.navigation.records:
+        used = (name for name in sources.ephemeris_feed.missing if name[0] not in systems)
+        yield "not in --nav", " ".join(sorted(used))
+    lines = stream.lines.values()
+    corrupted, dropped = sum(s.flips.count for s in lines), sum(s.drops.count for s in lines)
+    yield "faults", _counts({"bytes corrupted": corrupted, "bytes dropped": dropped})
+
+
+def _costs(results: Results) -> Iterator[tuple[str, str]]:
+    stats = results.stats()
+    if results.measures and "instructions_per_epoch" in stats:
+        mean, worst = stats["instructions_per_epoch"] / 1e6, stats["instructions_worst_epoch"] / 1e6
+        yield "instructions", f"{mean:.1f} million an epoch, {worst:.1f} million at worst"
+    if results.heap_live_bytes:
+        yield "live heap", f"{results.heap_live_bytes:,} bytes"

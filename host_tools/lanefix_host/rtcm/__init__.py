@@ -1,0 +1,1 @@
+"""RTCM 3 messages, as a receiver would send them."""

@@ -1,0 +1,38 @@
+"""Messages about a station: its position (1005, 1006) and the date (1013)."""
+
+from collections.abc import Sequence
+
+from lanefix_host import gpstime
+from lanefix_host.rtcm.bits import BitWriter
+
+_MJD_OF_GPS_DAY_ZERO = 44244
+_MAX_HEIGHT_M = 6.5535
+
+
+def encode_position(station_id: int, position_m: Sequence[float], height_m: float = 0.0) -> bytes:
+    """The antenna reference point: 1006 if it has a height above the marker, else 1005."""
+    has_height = 0 < height_m <= _MAX_HEIGHT_M
+    x, y, z = (round(value * 1e4) for value in position_m)
+    bits = BitWriter(1006 if has_height else 1005)
+    bits.unsigned(station_id, 12)
+    bits.unsigned(0, 6)  # ITRF year
+    bits.unsigned(0b1010, 4)  # GPS, no GLONASS, Galileo, a real station
+    bits.signed(x, 38)
+    bits.unsigned(0b10, 2)  # a single oscillator, reserved
+    bits.signed(y, 38)
+    bits.unsigned(0, 2)  # quarter-cycle alignment not stated
+    bits.signed(z, 38)
+    if has_height:
+        bits.unsigned(round(height_m * 1e4), 16)
+    return bits.frame()
+
+
+def encode_date(station_id: int, time_ns: int) -> bytes:
+    day, rest_ns = divmod(gpstime.to_utc(time_ns), gpstime.DAY_NS)
+    bits = BitWriter(1013)
+    bits.unsigned(station_id, 12)
+    bits.unsigned((_MJD_OF_GPS_DAY_ZERO + day) & 0xFFFF, 16)  # the field wraps in 2038
+    bits.unsigned(rest_ns // gpstime.SECOND_NS, 17)
+    bits.unsigned(0, 5)  # no messages are announced
+    bits.unsigned(gpstime.leap_seconds(time_ns), 8)
+    return bits.frame()
