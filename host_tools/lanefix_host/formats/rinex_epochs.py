@@ -42,7 +42,7 @@ class EpochReader:
         self._warned: set[str] = set()
         for system in systems:
             if self.header.version < 3 or system in self.header.types:
-                self.header.codes[system] = list(Layout(self.header, system).columns)
+                self.header.codes[system] = Layout(self.header, system).codes
 
     def epochs(self, keep: Callable[[int], bool] | None = None) -> Iterator[Epoch]:
         """Epochs in order of time. Those that `keep` turns down are not parsed."""

@@ -42,17 +42,20 @@ class Layout:
         self._slices = [slice(at, at + VALUE_WIDTH) for at in range(0, self.width, FIELD_WIDTH)]
         common_scale = header.scales.get((system, ""), 1)
         self._scales = [header.scales.get((system, name), common_scale) for name in types]
-        # By code, the columns of its four quantities; -1 for one that the file does not have.
-        self.columns: dict[str, list[int]] = {}
+        # Each code with the columns of its four quantities; -1 for one that the file lacks.
+        groups: dict[tuple[str, str], list[int]] = {}
         for column, name in enumerate(types):
             code = _code(header.version, system, name, types)
             if code and name[0] in _QUANTITIES:
-                self.columns.setdefault(code, [-1] * 4)[_QUANTITIES[name[0]]] = column
+                # The band tells apart the two names of B1I: a file may list both and fill one.
+                groups.setdefault((code, name[1]), [-1] * 4)[_QUANTITIES[name[0]]] = column
+        self._columns = [(code, *columns) for (code, _), columns in groups.items()]
+        self.codes = list(dict.fromkeys(code for code, _ in groups))
 
     def signals(self, satellite: str, row: str) -> dict[str, Signal]:
         values = self._values(row)
         signals = {}
-        for code, (pseudorange, phase, doppler, strength) in self.columns.items():
+        for code, pseudorange, phase, doppler, strength in self._columns:
             code_m, cycles = values[pseudorange], values[phase]
             if code_m or cycles:
                 at = phase * FIELD_WIDTH + VALUE_WIDTH
@@ -107,6 +110,8 @@ def _code(version: float, system: str, name: str, types: list[str]) -> str | Non
             return "1W"
         if system == "G" and name == "C2":
             return "2X"
+        if system != "G" and name[0] == "P" and "C" + code in types:
+            return None
         return _VERSION_2_CODES.get(system, {}).get(code)
     if system == "C" and code[:1] == "1":
         # B1I was band 1 in version 3.02. B1C has that band now, and has no I or Q.
