@@ -1,0 +1,1 @@
+"""Single-epoch precise point positioning. A board that runs RTK loads none of this."""

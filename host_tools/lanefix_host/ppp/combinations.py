@@ -1,0 +1,53 @@
+"""The six models of Su and Jin (2021), as the combinations that each takes of a satellite's
+codes and phases. The filter is the same for all."""
+
+from functools import cache
+
+import numpy as np
+
+from lanefix_host.analysis.combinations import ionosphere_free
+from lanefix_host.geodesy import Array
+
+# How many bands each model uses at most.
+MODELS = {"df": 2, "tf": 3, "ff1": 5, "ff2": 5, "ff3": 5, "ff4": 5}
+UNCOMBINED = ("ff3", "ff4")
+
+
+@cache
+def combine(
+    model: str,
+    codes_hz: tuple[float, ...],
+    phases_hz: tuple[float, ...],
+    fixing_hz: tuple[float, ...],
+) -> Array:
+    """A row for each combination, and a column for each code and then each phase.
+
+    Ionosphere-free phases say nothing of the wide lanes. So where the signals in `fixing_hz` are
+    to be fixed, their Melbourne-Wübbena combinations are taken as well.
+    """
+    codes, phases = len(codes_hz), len(phases_hz)
+    if model in UNCOMBINED:
+        return np.eye(codes + phases)
+    rows = [np.pad(row, (0, phases)) for row in _ionosphere_free(model, codes_hz)]
+    rows += [np.pad(row, (codes, 0)) for row in _ionosphere_free(model, phases_hz)]
+    both_hz = [hz for hz in fixing_hz if hz in codes_hz and hz in phases_hz]
+    # The pairs of ff1 leave only one such combination unsaid.
+    for other_hz in both_hz[1 : 2 if model == "ff1" else None]:
+        row = np.zeros(codes + phases)
+        for hz, sign in ((both_hz[0], 1), (other_hz, -1)):
+            row[codes_hz.index(hz)] = -hz / (both_hz[0] + other_hz)
+            row[codes + phases_hz.index(hz)] = sign * hz / (both_hz[0] - other_hz)
+        rows.append(row)
+    return np.reshape(rows, (-1, codes + phases))
+
+
+def _ionosphere_free(model: str, frequencies_hz: tuple[float, ...]) -> Array:
+    hz = np.array(frequencies_hz)
+    if len(hz) < 2:
+        return np.zeros((0, len(hz)))
+    if model != "ff1":
+        return ionosphere_free(hz)[None]
+    pairs = np.zeros((len(hz) - 1, len(hz)))
+    for other in range(1, len(hz)):
+        pairs[other - 1, [0, other]] = ionosphere_free(hz[[0, other]])
+    return pairs
