@@ -84,8 +84,7 @@ class Antex:
             entry = None
             for line in lines:
                 if "TYPE / SERIAL NO" in line:
-                    antenna = Antenna(line[:20].strip(), line[20:40].strip(), line[40:50].strip())
-                    entry, body = _Entry(antenna, lines.number), []
+                    entry, body = _Entry(_named(line), lines.number), []
                 elif entry and "END OF ANTENNA" in line:
                     entry.text = "\n".join(body)
                     self._add(entry)
@@ -111,7 +110,9 @@ class Antex:
         model, radome = _type_and_radome(name)
         entry = self._receivers.get((model, radome))
         if entry is None and (entry := self._receivers.get((model, "NONE"))):
-            warnings.warn(f"{self.name} has {model} without radome {radome} only", stacklevel=1)
+            warnings.warn(
+                f"{self.name} has no radome {radome} for {model}; using NONE", stacklevel=1
+            )
         return self._parsed(entry) if entry else None
 
     def satellite(self, name: str, time_ns: int) -> Antenna | None:
@@ -133,6 +134,12 @@ class Antex:
                 raise LanefixError(f"{where}: in antenna {antenna.name!r}, {error}") from error
             antenna.patterns = {pattern.frequency: pattern for pattern in patterns}
         return antenna
+
+
+def _named(line: str) -> Antenna:
+    if line[16] == " " and line[17:21].isalpha():  # some calibrations set the radome a column late
+        line = line[:16] + line[17:]
+    return Antenna(line[:20].strip(), line[20:40].strip(), line[40:50].strip())
 
 
 def _type_and_radome(name: str) -> tuple[str, str]:

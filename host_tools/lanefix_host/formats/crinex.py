@@ -31,6 +31,7 @@ class _Feeder(threading.Thread):
         self._pipe = pipe
         self._last_text = ""
         self._ends_blank = False
+        self._headers = 0
         self.failure: Exception | None = None
 
     def run(self) -> None:
@@ -46,6 +47,11 @@ class _Feeder(threading.Thread):
                 return  # a number that has lost digits would expand to a wrong value
             while lines and not self._last_text and not lines[0].strip():
                 del lines[0]
+            self._headers += sum(line.startswith("CRINEX VERS", 60) for line in lines)
+            if self._headers > 1:
+                raise ValueError(
+                    "several Compact RINEX files are joined in this one; give them apart"
+                )
             if lines:
                 self._last_text = next(filter(str.strip, reversed(lines)), self._last_text)
                 self._ends_blank = not lines[-1].strip()

@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
@@ -51,7 +51,7 @@ class LineSplitter:
         for chunk in chain([head], self._chunks):
             # A logger that loses power leaves zeros, and files joined by `cat` leave their marks.
             text = rest + decoder.decode(chunk).replace("\x00", "").replace("\ufeff", "")
-            held = "\r" if text.endswith("\r") else ""  # its line feed may be in the next chunk
+            held = text[len(text.rstrip("\r")) :][-2:]  # the line feed may be in the next chunk
             text = text.removesuffix(held)
             lines = _LINE_END.split(text) if "\r" in text else text.split("\n")
             if len(lines[0]) > MAX_LINE_CHARACTERS:

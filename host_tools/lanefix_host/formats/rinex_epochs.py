@@ -118,7 +118,7 @@ class EpochReader:
     def _satellites(
         self, rows: Iterator[tuple[str, str]], wanted: bool
     ) -> dict[str, dict[str, Signal]] | None:
-        """The signals in an epoch's rows; None if all its rows are blank."""
+        """The signals in an epoch's rows; None if no row has a value."""
         satellites = {}
         filled = False
         for name, row in rows:
@@ -126,7 +126,7 @@ class EpochReader:
             if (self._lines.unterminated or self._lacks_lines) and self._looks_cut(name, length):
                 raise _CutShortError
             self._row_lengths[name] = length
-            filled = filled or length > 0
+            filled = filled or "." in row
             system = name[0]
             if system not in self._systems:
                 self._unused_systems.add(system)

@@ -67,14 +67,8 @@ class Layout:
 
     def _values(self, row: str) -> list[float | None]:
         """Each column's value, and a last None for the column numbered -1."""
-        # A value has its point in a fixed column. One that has not is checked at more cost, since
-        # a row that has slipped sideways would otherwise read as other, plausible numbers.
         values = [
-            (float(text) or None)
-            if text[10:11] == "."
-            else _odd_value(text)
-            if text.strip()
-            else None
+            (float(text) or None) if text[10:11] == "." else _blank(text)
             for text in map(row.__getitem__, self._slices)
         ]
         if self._header.scales:
@@ -95,12 +89,14 @@ class Layout:
                 signals[other] = signals.pop(usual)._replace(code_m=signals[other].code_m)
 
 
-def _odd_value(text: str) -> float | None:
-    """A value not written as F14.3: good if it is zero, or is a number that ends in its place."""
-    digits = text.strip().removeprefix("-").replace(".", "", 1)
-    if not digits.isdigit() or (float(text) and len(text.rstrip()) < VALUE_WIDTH):
+def _blank(text: str) -> float | None:
+    """A field without its point in place must be blank or zero.
+
+    Otherwise a row that has slipped sideways would read as other, plausible numbers.
+    """
+    if text.strip(" .0"):
         raise ValueError(f"{text.strip()!r} is not a number in the columns of an observation")
-    return float(text) or None
+    return None
 
 
 def _code(version: float, system: str, name: str, types: list[str]) -> str | None:

@@ -1,6 +1,7 @@
 """Pictures of a comparison. Every point has its lane's colour."""
 
 import io
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -209,7 +210,8 @@ class Plots:
 
 def _render(draw: Callable[[Figure], None], inches: tuple[float, float], kind: str) -> bytes:
     image = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a name the font lacks
         figure = Figure(figsize=inches, layout="constrained")
         draw(figure)
         # With no date or version inside, the same input gives the same bytes.
