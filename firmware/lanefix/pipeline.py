@@ -142,7 +142,9 @@ class Pipeline:
             epoch = rover.oldest()
             match = base.nearest(epoch.time_ms, int(self.settings.max_base_age_s * 1000))
             age_ms = difference_ms(epoch.time_ms, match.time_ms) if match else None
-            is_behind = age_ms is None or age_ms > _SAME_EPOCH_MS
+            is_behind = (
+                age_ms is None or age_ms > _SAME_EPOCH_MS or (base.is_open and match is base.epoch)
+            )
             if may_wait and is_behind and self.settings.base_wait_ms and epoch is rover.epoch:
                 return
             rover.pending -= 1

@@ -27,7 +27,7 @@ class Receiver:
         self.systems = SYSTEM_LETTERS  # satellites of any other are the first to be dropped
         self.epoch, self._previous = Epoch(max_rows), Epoch(max_rows)
         self.pending = 0  # ended epochs that have not been taken
-        self._is_open = False
+        self.is_open = False
         self._strength = [0] * max_rows  # the C/N0 of each row's first signal
         self._messages = self._previous_messages = 0
         self._was_told_last = False
@@ -45,7 +45,7 @@ class Receiver:
     def forget(self) -> None:
         self.epoch.time_ms = self._previous.time_ms = _NO_TIME
         self.pending = 0
-        self._is_open = False
+        self.is_open = False
 
     def begin(self, time_ms: int, time_ns: int = 0) -> bool:
         """Start a message. If the answer is False it has been counted, and must be dropped."""
@@ -57,7 +57,7 @@ class Receiver:
             return False
         if time_ms != self.epoch.time_ms:
             self._open(time_ms, time_ns)
-        elif not self._is_open and not self.pending:
+        elif not self.is_open and not self.pending:
             self.counters.add("messages_late")
         self._told_too_soon |= self._was_told_last
         self._messages += 1
@@ -71,7 +71,7 @@ class Receiver:
         self._least_messages = self._messages if self._told_too_soon else 0
         self._previous_messages, self._messages = self._messages, 0
         self._was_told_last = self._told_too_soon = False
-        self._is_open = True
+        self.is_open = True
 
     def end(self, last: bool) -> None:
         """Finish a message. Those of unused systems call only this, for they may be the last."""
@@ -81,8 +81,8 @@ class Receiver:
                 self.close()
 
     def close(self) -> None:
-        if self._is_open:
-            self._is_open = False
+        if self.is_open:
+            self.is_open = False
             self.pending += 1
             if not self._was_told_last:
                 self.counters.add("epochs_unterminated")
@@ -149,7 +149,7 @@ class Receiver:
 
     def oldest(self) -> Epoch:
         """The oldest pending epoch. Of more than two, or two and an open one, it is lost."""
-        return self._previous if self._is_open or self.pending > 1 else self.epoch
+        return self._previous if self.is_open or self.pending > 1 else self.epoch
 
     def nearest(self, time_ms: int, max_age_ms: int) -> "Epoch | None":
         """The epoch nearest in time. One that is still arriving yields to a recent whole one."""
@@ -162,6 +162,6 @@ class Receiver:
             return None
         if previous.time_ms == _NO_TIME:
             return newest
-        if self._is_open and self._messages < self._previous_messages:
+        if self.is_open and self._messages < self._previous_messages:
             gap_ms = max(gap_ms, max_age_ms + 1)
         return previous if abs(difference_ms(time_ms, previous.time_ms)) < gap_ms else newest

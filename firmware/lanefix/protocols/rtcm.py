@@ -29,6 +29,19 @@ _LEGACY_PATIENCE = const(10)  # legacy messages without an MSM before they are u
 _MJD_OF_DAY_0 = const(44244)
 
 
+def _msm_counts(level: int, buffer: bytearray, bit: int, bits: int) -> int:
+    """Satellites, signals and cells as `store_cells` takes them; -1 if they do not fit."""
+    mask = bit + _MSM_MASK
+    satellites, signals = count_ones(buffer, mask, 64), count_ones(buffer, mask + 64, 32)
+    bits -= _MSM_HEADER_BITS + satellites * (signals + _MSM_SATELLITE_BITS[level - 4])
+    if satellites * signals > 64 or bits < 0:
+        return -1
+    cells = count_ones(buffer, mask + 96, satellites * signals)
+    return (
+        -1 if bits < cells * _MSM_CELL_BITS[level - 4] else satellites << 16 | signals << 8 | cells
+    )
+
+
 class Decoder:
     """One stream's decoder. Only the base's has a `site`."""
 
@@ -74,40 +87,31 @@ class Decoder:
         if not self._admits(buffer, bit):
             return True
         system, level = _MSM_SYSTEMS[number // 10 - 107], number % 10
-        is_whole = True
         if system == _UNUSED or level < 4:
             self._count("messages_ignored")
         else:
+            counts = _msm_counts(level, buffer, bit, bits)
+            if counts < 0:
+                return False
             self._legacy_to_skip = _LEGACY_PATIENCE
-            is_whole = self._store_msm(system, level, buffer, bit, bits)
-        if is_whole:
-            self._receiver.end(not unsigned(buffer, bit + 54, 1))
-        return is_whole
-
-    def _store_msm(self, system: int, level: int, buffer: bytearray, bit: int, bits: int) -> bool:
-        mask = bit + _MSM_MASK
-        satellites, signals = count_ones(buffer, mask, 64), count_ones(buffer, mask + 64, 32)
-        bits -= _MSM_HEADER_BITS + satellites * (signals + _MSM_SATELLITE_BITS[level - 4])
-        if satellites * signals > 64 or bits < 0:
-            return False
-        cells = count_ones(buffer, mask + 96, satellites * signals)
-        if bits < cells * _MSM_CELL_BITS[level - 4]:
-            return False
-        time_ms = unsigned(buffer, bit + 24, 30)
-        if system == BEIDOU:
-            # Some receivers let BeiDou time go negative just after the GPS week turns.
-            if time_ms >= WEEK_MS:
-                time_ms = signed(buffer, bit + 24, 30) + BEIDOU_LAG_MS
-            else:
-                time_ms = (time_ms + BEIDOU_LAG_MS) % WEEK_MS
-        if self._receiver.begin(time_ms):
-            counts = satellites << 16 | signals << 8 | cells
-            tally = store_cells(self._receiver, buffer, mask, system, level, counts)
+            if not self._receiver.begin(self._msm_time_ms(system, buffer, bit)):
+                return True
+            tally = store_cells(self._receiver, buffer, bit + _MSM_MASK, system, level, counts)
             if tally:
                 self._count("signals_unknown", tally >> UNKNOWN_SHIFT & 255)
                 self._count("signals_invalid", tally >> INVALID_SHIFT & 255)
                 self._count("signals_surplus", tally >> SURPLUS_SHIFT)
+        self._receiver.end(not unsigned(buffer, bit + 54, 1))
         return True
+
+    def _msm_time_ms(self, system: int, buffer: bytearray, bit: int) -> int:
+        """GPS time. Some receivers tag BeiDou with it too, or let BeiDou time run negative."""
+        time_ms = unsigned(buffer, bit + 24, 30)
+        if system != BEIDOU or (self._receiver.is_open and time_ms == self._receiver.epoch.time_ms):
+            return time_ms
+        if time_ms >= WEEK_MS:
+            return signed(buffer, bit + 24, 30) + BEIDOU_LAG_MS
+        return (time_ms + BEIDOU_LAG_MS) % WEEK_MS
 
     def _decode_legacy(self, number: int, buffer: bytearray, start: int, end: int) -> bool:
         bit = (start + 3) * 8
