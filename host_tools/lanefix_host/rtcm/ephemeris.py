@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 
+from lanefix_host.broadcast import GRAVITY_M3_PER_S2
 from lanefix_host.formats.rinex_nav import NavRecord
 from lanefix_host.gpstime import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS
 from lanefix_host.rtcm.bits import BitWriter
@@ -15,7 +16,6 @@ _ANGLE = math.pi * 2**-31
 _RATE = math.pi * 2**-43
 _I_DOT = ("i_dot", 14, _RATE, SIGNED)
 _TIME_STEP_S = {"G": 16, "J": 16, "E": 60, "C": 8}
-_GRAVITY_M3PS2 = 3.986005e14
 _URA_LIMITS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1536, 3072, 6144)
 _GALILEO_FIRST_WEEK = 1024
 
@@ -115,7 +115,7 @@ def on_time_grid(record: NavRecord) -> NavRecord:
     if toe_back_ns and record.message == "D2":  # its frame is tied to toe
         raise ValueError("toe is not a multiple of 8 s")
     toe_back_s, toc_back_s = toe_back_ns / SECOND_NS, toc_back_ns / SECOND_NS
-    motion = math.sqrt(_GRAVITY_M3PS2) / record.sqrt_a**3 + record.delta_n
+    motion = math.sqrt(GRAVITY_M3_PER_S2[record.satellite[0]]) / record.sqrt_a**3 + record.delta_n
     return record._replace(
         toe_ns=record.toe_ns - toe_back_ns,
         toe_s=record.toe_s - toe_back_s,

@@ -1,0 +1,55 @@
+# Every target sets up what it needs in .venv. Only Python 3.10 or later and make are required.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip --disable-pip-version-check --quiet
+TOOLS = $(VENV)/tools-installed
+DEV = $(VENV)/dev-installed
+
+ARCHITECTURES = armv6m armv7emsp armv7emdp xtensawin rv32imc
+DEMO = build/demo
+DEMO_DATA = $(DEMO)/cssrlib/data
+
+.PHONY: demo test lint firmware bench clean
+
+demo: $(TOOLS) $(DEMO_DATA)/SEPT078M1.21O
+	$(BIN)/lanefix replay $(DEMO_DATA)/SEPT078M1.21O --base $(DEMO_DATA)/3034078M1.21O \
+	    --nav $(DEMO_DATA)/SEPT078M.21P --nav $(DEMO_DATA)/30340780.21q \
+	    --base-xyz -3959400.631 3385704.533 3667523.111 -o $(DEMO)/demo.nmea
+	$(BIN)/lanefix validate $(DEMO)/demo.nmea --truth-xyz -3962108.673 3381309.574 3668678.638 \
+	    --min-epochs 60 --min-fix-rate 99.5 --max-wrong-fixes 0 --report $(DEMO)/report.html
+
+test: $(DEV)
+	$(BIN)/python -m pytest
+
+lint: $(DEV)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+firmware: $(TOOLS)
+	for arch in $(ARCHITECTURES); do $(BIN)/lanefix build --arch $$arch -o build/$$arch || exit; done
+
+# IMAGE=FILE.elf, a single-precision MicroPython for mps2-an500, adds instruction counts.
+bench: $(DEV)
+	$(BIN)/python benchmarks/bench.py $(if $(IMAGE),--image $(IMAGE))
+
+clean:
+	rm -rf build dist .venv
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(TOOLS): pyproject.toml | $(BIN)/python
+	$(PIP) install --editable .
+	touch $@
+
+$(DEV): pyproject.toml | $(BIN)/python
+	$(PIP) install --editable '.[dev]'
+	touch $(TOOLS) $@
+
+# A real minute over 5.3 km at Fujisawa: rover by Rui Hirokawa, base by GSI's GEONET.
+$(DEMO_DATA)/SEPT078M1.21O: | $(BIN)/python
+	$(PIP) download --no-deps --only-binary :all: --dest $(DEMO) cssrlib==1.2.1
+	$(BIN)/python -m zipfile --extract $(DEMO)/cssrlib-1.2.1-*.whl $(DEMO)

@@ -1,0 +1,63 @@
+"""`lanefix build`, and the cache of compiled code."""
+
+import pytest
+
+from lanefix_host import cache, firmware
+from lanefix_host.cli import main
+from lanefix_host.errors import LanefixError
+
+
+@pytest.mark.parametrize(
+    "arch, has_thumb",
+    [("armv6m", 0), ("armv7emsp", 1), ("armv7emdp", 1), ("xtensawin", 0), ("rv32imc", 0)],
+)
+def test_every_module_is_compiled(arch, has_thumb, tmp_path):
+    assert main(["build", "--arch", arch, "-o", str(tmp_path)]) == 0
+    sources = {path.relative_to(firmware.PACKAGE) for path in firmware.PACKAGE.rglob("*.py")}
+    built = {path.relative_to(tmp_path / "lanefix") for path in tmp_path.rglob("*.mpy")}
+    missing = {str(path) for path in sources if path.with_suffix(".mpy") not in built}
+    assert missing == (set() if has_thumb else {"kernels/thumb.py"})
+    assert (tmp_path / "main.py").read_bytes() == firmware.main_script().read_bytes()
+    header = (tmp_path / "lanefix/kernels/checksums.mpy").read_bytes()
+    assert firmware.architecture_of(header[1] | header[2] << 8) == arch
+
+
+def test_a_second_build_removes_stale_modules_and_nothing_else(tmp_path):
+    main(["build", "-o", str(tmp_path)])
+    (tmp_path / "lanefix.cfg").write_text("version = 1\n")
+    assert main(["build", "--arch", "armv6m", "-o", str(tmp_path)]) == 0
+    assert not (tmp_path / "lanefix/kernels/thumb.mpy").exists()
+    assert (tmp_path / "lanefix.cfg").exists()
+
+
+@pytest.mark.parametrize("name", ["main.py", "lanefix/__init__.py"])
+def test_someone_elses_files_are_left_alone(name, tmp_path, capsys):
+    (tmp_path / "lanefix").mkdir()
+    (tmp_path / name).write_text("print('mine')")
+    assert main(["build", "-o", str(tmp_path)]) == 2
+    assert "choose another folder" in capsys.readouterr().err
+    assert (tmp_path / name).read_text() == "print('mine')"
+
+
+def test_a_board_without_an_emitter_gets_only_bytecode():
+    assert {code[2] >> 2 for code in firmware.compile_package("bytecode").values()} == {0}
+
+
+def test_a_compile_error_names_file_and_line():
+    with pytest.raises(LanefixError, match='"broken.py", line 2.*SyntaxError'):
+        firmware.compile_module("broken.py", b"x = 1\nx +", "armv6m")
+
+
+def test_an_older_micropython_is_refused():
+    with pytest.raises(LanefixError, match="version 6.2"):
+        firmware.architecture_of(6 | 2 << 8)
+
+
+def test_the_cache_compiles_again_only_for_new_source_or_a_damaged_entry(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path)
+    assert cache.cached("a/b", b"one", lambda: b"1") == b"1"
+    assert cache.cached("a/b", b"one", lambda: b"unused") == b"1"
+    assert cache.cached("a/b", b"two", lambda: b"2") == b"2"
+    (tmp_path / "a/b").write_bytes((tmp_path / "a/b").read_bytes() + b"!")
+    assert cache.cached("a/b", b"two", lambda: b"again") == b"again"
+    assert cache.cached("a/b/cannot be written", b"", lambda: b"3") == b"3"
