@@ -1,1 +1,1 @@
-"""What a site, a receiver and a set of signals can deliver."""
+"""What combinations of carrier phases can deliver."""

@@ -1,0 +1,68 @@
+"""Measure the strength, availability, multipath and noise of each signal in RINEX observations.
+
+Elevations need --nav. Noise needs --nav, a nearby --base and antennas that stand still; the
+firmware finds the baseline unless --xyz and --base-xyz give it.
+
+examples:
+  lanefix quality site.obs
+  lanefix quality site.obs --nav site.nav --per-satellite --plot site.png
+  lanefix quality rover.obs --base base.obs --nav base.nav --settings lanefix.cfg
+"""
+
+import argparse
+import math
+from contextlib import ExitStack
+from pathlib import Path
+
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.output import refuse_overwrite, replace_binary
+from lanefix_host.quality import report
+from lanefix_host.quality.survey import Survey
+from lanefix_host.replay.job import Job
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("observations", nargs="+", type=Path, metavar="OBS", help="one station's file or files")
+    for flag, text in ("--nav", "ephemerides; repeatable"), ("--base", "observations; repeatable"):
+        add(flag, action="append", default=[], type=Path, metavar="FILE", help=text)
+    for flag, text in ("--xyz", "this antenna"), ("--base-xyz", "the base's antenna"):
+        add(flag, nargs=3, type=float, metavar=("X", "Y", "Z"), help=f"{text}, ECEF in metres")
+    add("--mask", type=float, default=10, metavar="DEG", help="least elevation (default: 10)")
+    add("--per-satellite", action="store_true", help="add a table with every satellite")
+    add("--plot", type=Path, metavar="FILE.png", help="draw the figures (or .svg, .pdf)")
+    add("--settings", type=Path, metavar="FILE", help="put the noise into this settings file")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    job = Job(args.observations, args.base, args.nav, args.base_xyz)
+    refuse_overwrite([args.plot, args.settings], job.input_files())
+    settings = report.existing_settings(args.settings) if args.settings else None
+    with ExitStack() as files:
+        picture = files.enter_context(replace_binary(args.plot)) if args.plot else None
+        survey = Survey(job, args.mask, args.xyz)
+        print(report.as_text(survey, args.per_satellite))
+        if picture:
+            from lanefix_host.quality.plots import write_picture  # matplotlib is slow to load
+
+            write_picture(survey, picture, args.plot.suffix[1:].lower())
+        if settings:
+            report.save_settings(survey, settings, args.settings)
+    return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    for flag, needed in ("settings", "base"), ("base_xyz", "base"), ("base", "nav"), ("xyz", "nav"):
+        if getattr(args, flag) and not getattr(args, needed):
+            raise LanefixError(f"--{flag.replace('_', '-')} needs --{needed}")
+    if args.xyz and args.base and not args.base_xyz:
+        raise LanefixError("--xyz with --base needs --base-xyz, in the same frame")
+    if not all(6.3e6 < math.hypot(*xyz) < 6.5e6 for xyz in (args.xyz, args.base_xyz) if xyz):
+        raise LanefixError("--xyz and --base-xyz take a place on the Earth, ECEF in metres")
+    if not 0 <= args.mask < 90:
+        raise LanefixError("--mask must be from 0 to 90 degrees")
+    if args.plot and args.plot.suffix.lower() not in _PICTURES:
+        raise LanefixError(f"--plot {args.plot}: the name must end in {', '.join(_PICTURES)}")
