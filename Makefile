@@ -11,7 +11,7 @@ ARCHITECTURES = armv6m armv7emsp armv7emdp xtensawin rv32imc
 DEMO = build/demo
 DEMO_DATA = $(DEMO)/cssrlib/data
 
-.PHONY: demo test lint firmware bench clean
+.PHONY: demo test lint firmware bench accuracy papers failure-rate clean
 
 demo: $(TOOLS) $(DEMO_DATA)/SEPT078M1.21O
 	$(BIN)/lanefix replay $(DEMO_DATA)/SEPT078M1.21O --base $(DEMO_DATA)/3034078M1.21O \
@@ -34,6 +34,10 @@ firmware: $(TOOLS)
 # IMAGE=FILE.elf, a single-precision MicroPython for mps2-an500, adds instruction counts.
 bench: $(DEV)
 	$(BIN)/python benchmarks/bench.py $(if $(IMAGE),--image $(IMAGE))
+
+# ARGS passes options on, such as ARGS="pasa --board float32". See docs/accuracy.md.
+accuracy papers failure-rate: $(DEV)
+	@$(BIN)/python benchmarks/$(subst -,_,$@).py $(ARGS)
 
 clean:
 	rm -rf build dist .venv

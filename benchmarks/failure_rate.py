@@ -1,0 +1,109 @@
+"""How often the default solver fixes wrongly, on simulated baselines up to 200 km, as Markdown.
+
+  python benchmarks/failure_rate.py
+  python benchmarks/failure_rate.py --epochs 200 --signals gps --conditions outliers --km 10 100
+
+Each run has a seed, a site and a day of its own. --keep leaves its files in build/failure-rate.
+"""
+
+import datetime
+import random
+import shutil
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+from scoring import BUILD, Score, parser_for, replay, run_all, simulate
+
+from lanefix_host.tables import figure, markdown
+from lanefix_host.validation.comparison import Comparison
+from lanefix_host.validation.figures import measure
+
+BASELINES_KM = (1, 10, 30, 60, 100, 200)
+SIGNALS = {
+    "gps": {"signals": "L1,L2"},
+    "dual": {"signals": "L1,L2C E1,E5b"},
+    "multi": {"signals": "L1,L2,L5 E1,E5a,E5b,E6 B1I,B3I,B2a", "channels": 14},
+}
+CONDITIONS = {
+    "clean": {},
+    "outliers": {"outliers": 0.05},
+    "noisy": {"code_sigma_m": 0.6, "phase_sigma_m": 0.004, "tails": 0.03, "multipath": 0.3},
+    "storm": {"vtec_tecu": 80, "gradient_tecu": 2, "ionosphere_ppm": 5, "troposphere_ppm": 0.6},
+}
+
+
+class Count(NamedTuple):
+    epochs: int
+    right: int
+    wrong: int
+    in_ellipse: float
+
+
+def main():
+    parser = parser_for(__doc__, board="cpython")
+    parser.add_argument("--epochs", type=int, default=1400, help="of each run, a minute apart")
+    parser.add_argument("--signals", nargs="+", choices=SIGNALS, default=[*SIGNALS])
+    parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=[*CONDITIONS])
+    parser.add_argument("--km", nargs="+", type=float, default=BASELINES_KM)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", action="store_true", help="keep each run's RINEX and NMEA")
+    args = parser.parse_args()
+    runs = product(args.signals, args.conditions, args.km)
+    counts = run_all(partial(run, args), runs, args.jobs)
+    rows = []
+    for kind in product(args.signals, args.conditions):
+        each = [counts[(*kind, km)] for km in args.km]
+        rows.append([*kind, *map(rate, each), *totals(each)])
+    columns = ([count for key, count in counts.items() if key[2] == km] for km in args.km)
+    rows.append(["all", "", *(rate(added(each)) for each in columns), *totals(counts.values())])
+    header = ["Signals", "Conditions", *(f"{km:g} km" for km in args.km)]
+    header += ["Fixes", "Wrong", "Wrong, % of fixes", "In GST ellipse, %"]
+    print(
+        f"Simulated, {added(counts.values()).epochs:,} epochs. Rightly fixed in %, (wrong fixes):"
+    )
+    print("\n" + markdown(header, rows, labels=2))
+
+
+def run(args, key):
+    signals, condition, km = key
+    name = f"{signals}-{condition}-{km:g}km"
+    draw = random.Random(f"{args.seed} {name}")
+    site = {
+        "seed": draw.randrange(2**32),
+        "start": datetime.date(2025, 1, 1) + datetime.timedelta(draw.randrange(365)),
+        "latitude_deg": draw.uniform(-60, 65),
+        "longitude_deg": draw.uniform(-180, 180),
+        "azimuth_deg": draw.uniform(0, 360),
+        "height_m": draw.uniform(0, 1000),
+        "rise_m": draw.uniform(-1, 1) * min(20 * km, 300),
+        "wet_delay_m": draw.uniform(0.05, 0.3),
+    }
+    options = site | SIGNALS[signals] | CONDITIONS[condition]
+    folder = BUILD / "failure-rate" / name
+    inputs, truth = simulate(folder, baseline_km=km, epochs=args.epochs, interval_s=60, **options)
+    score = Score(Comparison(replay(inputs, folder / "out.nmea", args), truth), args.epochs)
+    if not args.keep:
+        shutil.rmtree(folder)
+    errors = measure(score.comparison).all
+    inside = errors.sigma.inside_95_ellipse_pct / 100 if errors and errors.sigma else 0
+    return Count(args.epochs, score.right.sum(), score.wrong.sum(), inside * args.epochs)
+
+
+def added(counts):
+    return Count(*map(sum, zip(*counts, strict=True)))
+
+
+def rate(count):
+    return f"{100 * count.right / count.epochs:.1f}" + (f" ({count.wrong})" if count.wrong else "")
+
+
+def totals(counts):
+    count = added(counts)
+    fixes = count.right + count.wrong
+    wrong = figure(count.wrong / fixes if fixes else None, 3, 100)
+    return f"{fixes:,}", count.wrong, wrong, figure(count.in_ellipse / count.epochs, 1, 100)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""What the accuracy benchmarks share: running the firmware, and scoring what it printed."""
+
+import argparse
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from lanefix_host.formats.positions import read_track
+from lanefix_host.simulation.baseline import FILES
+from lanefix_host.simulation.scenario import flag
+from lanefix_host.tables import figure
+from lanefix_host.validation.comparison import Comparison
+
+BUILD = Path(__file__).resolve().parents[1] / "build"
+_DIFFERENTIAL = (2, 4, 5)  # GGA qualities
+
+
+def parser_for(description, board):
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--board", default=board, help="as for `lanefix replay`")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
+    return parser
+
+
+def run_all(work, items, jobs):
+    """The result of `work` for each item, by item. The work itself is done in child processes."""
+    items = list(items)
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        results = tqdm(pool.map(work, items), total=len(items), disable=None, leave=False)
+        return dict(zip(items, results, strict=True))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def lanefix(*words):
+    command = [sys.executable, "-m", "lanefix_host", *map(str, words)]
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        sys.exit(f"lanefix {' '.join(command[3:])}\n{done.stderr}")
+
+
+def replay(inputs, output, args, settings=()):
+    board = ["--board", args.board] if args.board else []
+    chosen = [f"--set={setting}" for setting in (*args.set, *settings)]
+    lanefix("replay", *inputs, *board, *chosen, "-o", output)
+    return read_track(output)
+
+
+def simulate(folder, **options):
+    """Return the inputs for `replay`, and the truth."""
+    lanefix("simulate", "-o", folder, *(f"{flag(name)}={value}" for name, value in options.items()))
+    rover, base, navigation, truth, _ = (folder / name for name in FILES)
+    return [rover, "--base", base, "--nav", navigation], read_track(truth)
+
+
+@dataclass
+class Score:
+    """Shares are of `epochs`, so that an epoch with no output counts against."""
+
+    comparison: Comparison
+    epochs: int
+
+    @property
+    def solved(self):
+        quality = self.comparison.track.points.quality
+        return self.comparison.judged & np.isin(quality, _DIFFERENTIAL)
+
+    @property
+    def right(self):
+        return self.solved & self.comparison.fixed & ~self.comparison.wrong
+
+    @property
+    def wrong(self):
+        return self.comparison.wrong
+
+    def percent(self, chosen, decimals=1):
+        return figure(100 * chosen.sum() / max(self.epochs, self.solved.sum()), decimals)
+
+    def rms(self, chosen, decimals, scale=1.0):
+        """East / north / up."""
+        if not chosen.any():
+            return "-"
+        rms_m = np.sqrt(np.mean(self.comparison.errors_m[chosen] ** 2, axis=0))
+        return " / ".join(figure(axis_m, decimals, scale) for axis_m in rms_m)
+
+    def horizontal_95_m(self):
+        rising_m = np.sort(np.hypot(*self.comparison.errors_m[self.solved, :2].T))
+        return rising_m[int(0.95 * len(rising_m))] if len(rising_m) else None
