@@ -93,14 +93,22 @@ POS_HEADER = "%  GPST  latitude(deg) longitude(deg) height(m) Q ns\n"
         f"A title\n\nGPS_week;gps_seconds;X_m;Y_m;Z_m\n2190;518416;{';'.join(XYZ)}".replace(
             ".", ","
         ),
-        'utc\tnote\tlatitude_deg\tlongitude_deg\theight_m\n2021-12-31 23:59:58\t"a\tb"\t-35.3\t-149\t800',
+        "utc\tnote\tlatitude_deg\tlongitude_deg\theight_m\n"
+        '2021-12-31 23:59:58\t"a\tb\nc"\t-35.3\t-149\t800',
+        f"utc x_m y_m z_m\n2022-01-01T05:29:58+05:30  {' '.join(XYZ)}",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_forms_of_pos_and_csv(read, text):
     track = read(text)
     assert (track.points.time_ns.tolist(), track.points.lane.tolist()) == ([START_NS], ["NL"])
     assert track.positions_m()[0] == pytest.approx(TRUTH_M, abs=1e-4)
+
+
+def test_a_row_that_has_lost_digits_is_left_out(read):
+    rows = [f"12:00:0{second},{','.join(XYZ)}" for second in range(2)]
+    with pytest.warns(UserWarning, match="line 3: .* cut short"):
+        assert len(read("\n".join(["utc,x_m,y_m,z_m", *rows])[:-3])) == 1
 
 
 @pytest.mark.parametrize("form", [rtklib.SOLF_LLH, rtklib.SOLF_XYZ])

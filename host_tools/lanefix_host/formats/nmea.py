@@ -5,13 +5,14 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from functools import reduce
-from operator import xor
+from functools import lru_cache, reduce
+from itertools import groupby
+from operator import itemgetter, xor
 
 from lanefix_host import gpstime
 from lanefix_host.errors import LanefixError
 from lanefix_host.formats.fields import number
-from lanefix_host.formats.source import Lines
+from lanefix_host.formats.source import Kind, Lines
 from lanefix_host.formats.track import FIXED_QUALITY, LANE_OF_QUALITY, Point
 
 _SENTENCE = re.compile(r"\$([A-Z][A-Z0-9]{3,9},[^$*]*)(?:\*([0-9A-Fa-f]{2}))?")
@@ -30,33 +31,39 @@ def read_nmea(lines: Lines) -> Iterator[Point]:
     """A point for each GGA, with what the other sentences of the same time add to it."""
     damaged = _Skipped(lines, "with a wrong or missing checksum")
     untimed = _Skipped(lines, "without a time")
-    epoch = None
     found = False
+    timed = _timed_sentences(lines, damaged, untimed)
+    for time_of_day_ns, group in groupby(timed, itemgetter(0)):
+        epoch = _Epoch(time_of_day_ns)
+        for _, kind, fields in group:
+            _READERS[kind](epoch, fields + [""] * (_FIELDS - len(fields)))
+        if epoch.has_gga:
+            found = True
+            yield epoch.finish()
+    causes = [str(skipped) for skipped in (damaged, untimed) if skipped.count]
+    if not found:
+        if not causes and lines.kind is not Kind.NMEA:
+            causes = ["nor is there the header of an RTKLIB solution or a CSV track"]
+        raise LanefixError("; ".join([f"{lines.name}: there is no usable GGA sentence", *causes]))
+    for cause in causes + ["the file is cut short"] * lines.source.cut_short:
+        warnings.warn(f"{lines.name}: {cause}", stacklevel=1)
+
+
+def _timed_sentences(
+    lines: Lines, damaged: "_Skipped", untimed: "_Skipped"
+) -> Iterator[tuple[int, str, list[str]]]:
+    """The time of day, kind and fields of each sentence that is of use."""
     for line in lines:
         for fields, intact in sentences(line):
-            kind = fields[0] if fields[0] == "PLFXS" else fields[0][2:]
-            if kind not in _READERS or (fields[0][0] == "P" and kind != "PLFXS"):
+            kind = fields[0] if fields[0][0] == "P" else fields[0][2:]  # P is proprietary
+            if kind not in _READERS:
                 continue
             if not intact:
                 damaged.add()
             elif fields[1]:
-                time_of_day_ns = _time_of_day_ns(fields[1])
-                if epoch is None or epoch.time_of_day_ns != time_of_day_ns:
-                    yield from epoch.finish() if epoch else ()
-                    epoch = _Epoch(time_of_day_ns)
-                _READERS[kind](epoch, fields + [""] * (_FIELDS - len(fields)))
-                found = found or epoch.has_gga
+                yield _time_of_day_ns(fields[1]), kind, fields
             elif kind == "GGA":
                 untimed.add()
-    if not found:
-        causes = "".join(f"; {skipped}" for skipped in (damaged, untimed) if skipped.count)
-        raise LanefixError(f"{lines.name}: there is no usable GGA sentence{causes}")
-    yield from epoch.finish() if epoch else ()
-    for skipped in (damaged, untimed):
-        if skipped.count:
-            warnings.warn(f"{lines.name}: {skipped}", stacklevel=1)
-    if lines.source.cut_short:
-        lines.warn("the file is cut short")
 
 
 class _Skipped:
@@ -82,19 +89,18 @@ class _Epoch:
     """The sentences that share a time, in whatever order they come."""
 
     def __init__(self, time_of_day_ns: int) -> None:
-        self.time_of_day_ns = time_of_day_ns
+        self._time_of_day_ns = time_of_day_ns
         self.has_gga = False
         self._point = Point(time_of_day_ns)
         self._lane = ""
 
-    def finish(self) -> Iterator[Point]:
+    def finish(self) -> Point:
         point = self._point
-        if self.has_gga:
-            point.lane = LANE_OF_QUALITY.get(point.quality, "NONE")
-            # GGA alone says whether there is a position or a fix; the status refines the rest.
-            if point.quality not in (0, FIXED_QUALITY) and self._lane not in ("", "NONE", "NL"):
-                point.lane = self._lane
-            yield point
+        point.lane = LANE_OF_QUALITY.get(point.quality, "NONE")
+        # GGA alone says whether there is a position or a fix; the status refines the rest.
+        if point.quality not in (0, FIXED_QUALITY) and self._lane not in ("", "NONE", "NL"):
+            point.lane = self._lane
+        return point
 
     def gga(self, fields: list[str]) -> None:
         point = self._point
@@ -110,7 +116,9 @@ class _Epoch:
             point.place(latitude, longitude, number(fields[9]) + point.geoid_m)
 
     def rmc(self, fields: list[str]) -> None:
-        if date := fields[9].strip("0") and fields[9]:
+        date = fields[9]
+        # Until they know the date, some receivers give zeros, or count from 1980.
+        if date.strip("0") and not (fields[2] == "V" and date.endswith("80")):
             self._date(date[4:], date[2:4], date[:2])
 
     def zda(self, fields: list[str]) -> None:
@@ -120,7 +128,7 @@ class _Epoch:
     def _date(self, year: str, month: str, day: str) -> None:
         # Counting on from midnight gives a leap second, 23:59:60, its own GPS time.
         midnight_ns = gpstime.from_utc(gpstime.from_fields([year, month, day, "0", "0", "0"]))
-        self._point.time_ns = midnight_ns + self.time_of_day_ns
+        self._point.time_ns = midnight_ns + self._time_of_day_ns
         self._point.dated = True
 
     def gst(self, fields: list[str]) -> None:
@@ -154,6 +162,7 @@ def _optional(text: str, default: float = math.nan) -> float:
     return number(text) if text else default
 
 
+@lru_cache(maxsize=1)
 def _time_of_day_ns(text: str) -> int:
     if not (match := _TIME.fullmatch(text)):
         raise ValueError(f"{text!r} is not a time of day")

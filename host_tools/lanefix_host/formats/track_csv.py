@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TextIO
 
@@ -17,7 +17,11 @@ from lanefix_host.geodesy import Array
 _TIMES = (("utc",), ("gps_week", "gps_seconds"), ("utc_seconds_of_day",))
 _ECEF = ("x_m", "y_m", "z_m")
 _GEODETIC = ("latitude_deg", "longitude_deg", "height_m")
-_UTC = re.compile(r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)Z?")
+_UTC = re.compile(
+    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)"
+    r"(?:Z|([+-])(\d\d):?(\d\d))?"
+)
+_MINUTE_NS = 60 * gpstime.SECOND_NS
 _MAX_TITLE_LINES = 20
 # Columns written straight from a point, with their decimals.
 _FIGURES = {
@@ -38,31 +42,33 @@ _FIGURES = {
 def read_csv(lines: Lines) -> Iterator[Point]:
     """Rows under a header that names a time and a position. Without `quality`, all are fixes."""
     names, delimiter = _header(lines)
-    for line in lines:
-        if not line.strip(' \t,;"') or line.startswith("#"):
+    previous = [""]
+    for cells in _rows(lines, delimiter):
+        if not any(cells) or cells[0][:1] == "#" or [cell.lower() for cell in cells] == names:
             continue
-        cells = _cells(line, delimiter)
-        if [cell.lower() for cell in cells] == names:
-            continue
-        if len(cells) < len(names) and lines.unterminated:
-            lines.warn("the file is cut short")
+        lost_digits = names[-1] in _ECEF + _GEODETIC and len(cells[-1]) < len(previous[-1])
+        if lines.unterminated and (lost_digits or len(cells) < len(names)):
+            lines.warn("the last row looks cut short, and is left out")
         elif any(cells[len(names) :]):
             raise ValueError(f"the row has {len(cells)} cells, and the header {len(names)}")
         else:
             yield _point(dict(zip(names, chain(cells, [""] * len(names)), strict=False)))
+        previous = cells
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = line.strip()
-    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in row]
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    trimmed = (line.strip(" ") for line in lines)
+    try:
+        for row in csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True):
+            yield [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise ValueError(f"{error}: is a quotation mark missing?") from error
 
 
 def _header(lines: Lines) -> tuple[list[str], str]:
     for _, line in zip(range(_MAX_TITLE_LINES), lines, strict=False):
         for delimiter in ",;\t| ":
-            names = [cell.lower() for cell in _cells(line.lstrip("# "), delimiter)]
+            names = [cell.lower() for cell in next(_rows([line.lstrip("#")], delimiter))]
             has_position = {*_ECEF} <= {*names} or {*_GEODETIC} <= {*names}
             if has_position and any({*columns} <= {*names} for columns in _TIMES):
                 return names, delimiter
@@ -86,11 +92,15 @@ def _point(row: dict[str, str]) -> Point:
 
 def _timed_point(row: dict[str, str]) -> Point:
     if "utc" in row:
-        if not (match := _UTC.fullmatch(row["utc"].removesuffix("+00:00"))):
+        if not (match := _UTC.fullmatch(row["utc"])):
             raise ValueError(f"utc {row['utc']!r} is not like 2021-03-19T12:00:00.5Z")
         date = match.groups()[:3] if match[1] else ("1980", "1", "6")
         utc_ns = gpstime.from_fields([*date, match[4], match[5], match[6].replace(",", ".")])
-        return Point(gpstime.from_utc(utc_ns), dated=bool(match[1]))
+        if match[7]:
+            utc_ns -= int(f"{match[7]}1") * (int(match[8]) * 60 + int(match[9])) * _MINUTE_NS
+        if match[1]:
+            return Point(gpstime.from_utc(utc_ns), dated=True)
+        return Point(utc_ns % gpstime.DAY_NS)
     if "gps_week" in row and "gps_seconds" in row:
         week, second = int(_number(row, "gps_week")), _number(row, "gps_seconds")
         return Point(gpstime.from_week(week, second), dated=True)
