@@ -69,6 +69,7 @@ def compile_module(name: str, source: bytes, arch: str) -> bytes:
             cause = " ".join(
                 (complaint or code).decode(errors="replace").split("\n", 1)[-1].split()
             )
+            cause = cause.removeprefix('File "<stdin>", ')
             raise LanefixError(f"mpy-cross cannot compile {name} for {arch}: {cause}")
         return bytes(code)
 

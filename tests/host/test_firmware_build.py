@@ -44,7 +44,7 @@ def test_a_board_without_an_emitter_gets_only_bytecode():
 
 
 def test_a_compile_error_names_file_and_line():
-    with pytest.raises(LanefixError, match='"broken.py", line 2.*SyntaxError'):
+    with pytest.raises(LanefixError, match="broken.py for armv6m: line 2 SyntaxError"):
         firmware.compile_module("broken.py", b"x = 1\nx +", "armv6m")
 
 

@@ -107,7 +107,7 @@ class Link:
     def _fields(self, line: bytes) -> list[str]:
         """Return a reply's fields. Deal with any other line, and return nothing."""
         text = line.decode("ascii", "replace").rstrip()
-        if self._in_traceback and not text.startswith(" "):
+        if self._in_traceback and not text.startswith(" "):  # a real board's console
             raise LanefixError(f"board {self.name} stopped: {text}")
         self._in_traceback |= "Traceback (most recent call last)" in text
         body = text[1:].rpartition("*")[0]

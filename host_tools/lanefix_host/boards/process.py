@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -23,9 +23,17 @@ def temporary_folder(cleanup: ExitStack) -> Path:
 
 
 def start(
-    name: str, command: Sequence[str], folder: Path, timeout_s: float, cleanup: ExitStack
+    name: str,
+    command: Sequence[str],
+    folder: Path,
+    timeout_s: float,
+    cleanup: ExitStack,
+    cause_of_halt: Callable[[], str | None] = lambda: None,
 ) -> Link:
-    """Run `command` in `folder` on a pseudo-terminal, until `cleanup` unwinds."""
+    """Run `command` in `folder` on a pseudo-terminal, until `cleanup` unwinds.
+
+    `cause_of_halt` is for a program that goes on running after the firmware in it has stopped.
+    """
     if sys.platform == "win32":
         raise LanefixError(f"board {name} needs pseudo-terminals: on Windows, run it under WSL")
     board_end, host_end = os.openpty()
@@ -52,7 +60,7 @@ def start(
 
     def cause_of_exit() -> str | None:
         if process.poll() is None:
-            return None
+            return cause_of_halt()
         errors.seek(0)
         lines = errors.read().decode(errors="replace").strip().splitlines()
         causes = [line for line in lines if ": warning: " not in line]

@@ -17,26 +17,32 @@ ROMFS_ADDRESS = 0x60C00000
 # With `-icount shift=0`, each instruction advances the board's clock by one nanosecond.
 INSTRUCTIONS_PER_US = 1000
 _ELF_ARM = 40
-_RAW_REPL, _RUN = b"\x01", b"\x04"
+_POOL_SHARE = 128 / 131  # the collector's tables take 3 bits for each block of 16 bytes
+_RAW_REPL, _END = "\x01", "\x04"
 
 
 def start(image: Path, options: BoardOptions, cleanup: ExitStack) -> Link:
     _check(image)
     with ExitStack() as probe:
-        link = _boot(image, {}, options, probe)
-        arch = firmware.architecture_of(_ask(link, "import sys; print(sys.implementation._mpy)"))
-    package = firmware.compile_package(arch, options.portable_kernels)
+        answer = _boot(image, {}, "identify()", options, probe).read_until(b"\n")
+    mpy_field, pool_bytes = map(int, answer.split())
+    package = firmware.compile_package(
+        firmware.architecture_of(mpy_field), options.portable_kernels
+    )
+    ballast_bytes = _ballast_bytes(image, pool_bytes, options.heap_bytes)
     files = {f"flash/{name}": code for name, code in package.items()}
-    boot = Path(__file__).with_name("qemu_boot.py")
-    files["qemu_boot.mpy"] = firmware.compile_module(boot.name, boot.read_bytes(), arch)
-    link = _boot(image, files, options, cleanup)
-    link.instructions_per_us = INSTRUCTIONS_PER_US
-    link.ballast_bytes = _ask(link, f"import qemu_boot as b; b.prepare({options.heap_bytes or 0})")
-    if link.ballast_bytes < 0:
-        raise LanefixError(f"{image} has a smaller heap than --heap asks for")
-    link.send(b"print(); import lanefix.link; lanefix.link.run()" + _RUN)
+    link = _boot(image, files, f"run({ballast_bytes})", options, cleanup)
+    link.instructions_per_us, link.ballast_bytes = INSTRUCTIONS_PER_US, ballast_bytes
     link.await_reply("BOOT")
     return link
+
+
+def _ballast_bytes(image: Path, pool_bytes: int, heap_bytes: int | None) -> int:
+    """How much of the image's pool to hold back, to leave what a heap of `heap_bytes` would."""
+    excess = pool_bytes - round(heap_bytes * _POOL_SHARE) if heap_bytes else 0
+    if excess < -1024:
+        raise LanefixError(f"{image} has a heap of only {pool_bytes / _POOL_SHARE / 1024:.0f}k")
+    return max(0, excess) // 1024 * 1024
 
 
 def _check(image: Path) -> None:
@@ -50,24 +56,32 @@ def _check(image: Path) -> None:
         raise LanefixError(f"board qemu needs {EMULATOR}, which is not on the PATH")
 
 
-def _boot(image: Path, files: dict[str, bytes], options: BoardOptions, cleanup: ExitStack) -> Link:
-    """Start the emulator with `files` in its ROMFS, and leave it at the raw prompt."""
+def _boot(
+    image: Path, files: dict[str, bytes], call: str, options: BoardOptions, cleanup: ExitStack
+) -> Link:
+    """Start the emulator with `files` in its ROMFS, and type a call of qemu_boot at its prompt."""
     folder = process.temporary_folder(cleanup)
+    boot = Path(__file__).with_name("qemu_boot.py")
+    code = firmware.compile_module(boot.name, boot.read_bytes(), "armv6m")
     writer = VfsRomWriter()
-    _add_folder(writer, files)
+    _add_folder(writer, {"qemu_boot.mpy": code, **files})
     (folder / "romfs").write_bytes(writer.finalise())
+    (folder / "console.in").write_text(f"{_RAW_REPL}import qemu_boot; qemu_boot.{call}{_END}")
+    (folder / "console.out").touch()
     command = [
         *(EMULATOR, "-machine", "mps2-an500", "-icount", "shift=0", "-semihosting"),
-        *("-display", "none", "-monitor", "none", "-nic", "none"),
-        *("-chardev", "stdio,id=uart,signal=off", "-serial", "chardev:uart"),
+        *("-display", "none", "-monitor", "none", "-nic", "none", "-serial", "pipe:console"),
         *("-device", f"loader,file=romfs,addr={ROMFS_ADDRESS:#x},force-raw=on"),
         *("-kernel", str(image.resolve())),
     ]
-    link = process.start(f"qemu:{image}", command, folder, options.timeout_s, cleanup)
-    link.read_until(b">>> ")
-    link.send(_RAW_REPL)
-    link.read_until(b"raw REPL; CTRL-B to exit\r\n>")
-    return link
+
+    def exception() -> str | None:
+        """The raw prompt ends the output with one mark, and any traceback with another."""
+        parts = (folder / "console.out").read_text(errors="replace").split(_END)
+        cause = parts[1].strip().splitlines()[-1] if len(parts) > 2 and parts[1].strip() else None
+        return f"it has no ROMFS at {ROMFS_ADDRESS:#x}" if cause and "qemu_boot" in cause else cause
+
+    return process.start(f"qemu:{image}", command, folder, options.timeout_s, cleanup, exception)
 
 
 def _add_folder(writer: VfsRomWriter, files: dict[str, bytes]) -> None:
@@ -82,13 +96,3 @@ def _add_folder(writer: VfsRomWriter, files: dict[str, bytes]) -> None:
         writer.opendir(name)
         _add_folder(writer, inside)
         writer.closedir()
-
-
-def _ask(link: Link, code: str) -> int:
-    """Run code that prints one integer."""
-    link.send(code.encode() + _RUN)
-    output, error = link.read_until(_RUN + b">").removeprefix(b"OK").split(_RUN)[:2]
-    if error:
-        cause = error.decode(errors="replace").strip().splitlines()[-1]
-        raise LanefixError(f"board {link.name} needs a ROMFS at {ROMFS_ADDRESS:#x}: {cause}")
-    return int(output)

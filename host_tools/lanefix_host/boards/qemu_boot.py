@@ -1,24 +1,60 @@
-"""Runs on the emulated board: makes its memory behave like a real board's.
+"""Runs on the emulated board, and gives it what a real one has: a flash and a buffered port.
 
 MicroPython runs .mpy files in a ROMFS where they lie, at almost no cost in heap. A board that
 boots from its flash file system has to load them. So the firmware is imported through a file
 system whose files can only be read as streams.
+
+The emulated UART holds a single byte, and the processor spins while it waits for the next. So the
+link goes through semihosting, which hands over all that has arrived, as a UART's receive buffer
+does, and during which no instruction is counted.
 """
 
 import gc
 import io
 import os
 import sys
+from array import array
 
+import micropython
+import uctypes
 import vfs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    data: Any
+
 _STORE = "/rom/flash"
 _CLOSE = 4  # a stream's ioctl request
-_ballast: list[bytearray] = []
+_SYS_OPEN, _SYS_WRITE, _SYS_READ = 1, 5, 6
+
+
+@micropython.asm_thumb
+def _semihost(r0, r1):  # type: ignore[no-untyped-def]
+    data(2, 0xBEAB)  # noqa: F821 - bkpt 0xab
+
+
+class Port:
+    """The emulator's own standard input and output."""
+
+    def __init__(self) -> None:
+        self._block = array("I", [0, 0, 0])
+        name = uctypes.addressof(b":tt")
+        self._input = self._call(_SYS_OPEN, name, 0, 3)
+        self._output = self._call(_SYS_OPEN, name, 4, 3)
+
+    def _call(self, operation: int, first: int, second: int, third: int) -> "Any":
+        block = self._block
+        block[0], block[1], block[2] = first, second, third
+        return _semihost(operation, block)
+
+    def readinto(self, buffer: memoryview) -> "Any":
+        size = len(buffer)
+        return size - self._call(_SYS_READ, self._input, uctypes.addressof(buffer), size)
+
+    def write(self, text: bytes) -> None:
+        self._call(_SYS_WRITE, self._output, uctypes.addressof(text), len(text))
 
 
 class _Stream(io.IOBase):
@@ -35,6 +71,8 @@ class _Stream(io.IOBase):
 
 
 class _Flash:
+    ballast = bytearray()
+
     def mount(self, read_only: bool, make: bool) -> None:
         pass
 
@@ -45,14 +83,18 @@ class _Flash:
         return _Stream(_STORE + path)
 
 
-def prepare(heap_bytes: int) -> None:
-    """Mount the firmware and shrink the heap to `heap_bytes`. Print how much was taken away."""
-    memory: "Any" = gc  # noqa: UP037 - CPython's gc lacks these functions
-    memory.collect()
-    # The collector's tables take 3 bits for each block of 16 bytes.
-    excess = memory.mem_free() + memory.mem_alloc() - heap_bytes * 128 // 131
-    if heap_bytes and excess > 1024:
-        _ballast.append(bytearray(excess))
+def identify() -> None:
+    """Write the .mpy version and the size of the heap."""
+    system: Any = sys.implementation
+    memory: Any = gc
+    Port().write(f"{system._mpy} {memory.mem_free() + memory.mem_alloc()}\n".encode())
+
+
+def run(ballast_bytes: int) -> None:
+    """Run the firmware, with part of the heap out of its reach."""
+    _Flash.ballast = bytearray(ballast_bytes)
     vfs.mount(_Flash(), "/flash")
     sys.path[:] = ["/flash"]
-    print(excess if heap_bytes and abs(excess) > 1024 else 0)
+    from lanefix import link
+
+    link.run(Port())

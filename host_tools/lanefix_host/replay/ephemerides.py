@@ -83,6 +83,11 @@ class EphemerisFeed:
         return b"".join(frames)
 
 
+def opening_ephemerides(log: RawLog) -> bytes:
+    """What a board would know had it been running before the log began: one full set."""
+    return LoggedEphemerisFeed(log)(log.first_ns, ())
+
+
 class LoggedEphemerisFeed:
     """Sends the navigation messages of a raw log, ahead by the time that a full set takes."""
 

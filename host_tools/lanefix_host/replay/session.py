@@ -73,7 +73,7 @@ def _send_steps(
     for step in stream.steps():
         if waiting:
             link.await_reply("SYNC")
-        if pacer:
+        if pacer and (step.is_epoch or results.epochs_sent):  # the clock starts with the data
             pacer.send(step)
             results.late_epochs = pacer.late_epochs
         else:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lanefix.protocols.nmea import sentence
 from lanefix_host import gpstime
 from lanefix_host.replay.ends import End, Moment, RawEnd
+from lanefix_host.replay.ephemerides import opening_ephemerides
 from lanefix_host.replay.faults import NoisyLine
 from lanefix_host.replay.job import Job
 from lanefix_host.replay.sources import TAG_SLACK_NS, Sources, nanoseconds
@@ -53,6 +54,9 @@ class Stream:
 
     def steps(self) -> Iterator[Step]:
         sources = self.sources
+        for end in sources.ends().values():
+            if isinstance(end, RawEnd) and not sources.job.nav:
+                yield Step(sources.start_ns, opening_ephemerides(end.recording))
         for moment, wanted in sources.rover_moments():
             self._played_ns = moment.time_ns - sources.start_ns
             data = (yield from self._base_until(moment.time_ns)) if wanted else b""

@@ -9,6 +9,8 @@ from lanefix_host.replay.ends import RinexEnd
 from lanefix_host.replay.results import Results
 from lanefix_host.replay.stream import Stream
 
+_COUNTS_OF_GOOD_DATA = ("_frames", "epochs")
+
 
 def summary_lines(stream: Stream, results: Results) -> list[str]:
     rows = [*_outcome(results), *_inputs(stream), *_costs(results)]
@@ -26,7 +28,8 @@ def _outcome(results: Results) -> Iterator[tuple[str, str]]:
     yield "fixed", f"{fixed:,} ({100 * fixed / max(1, epochs):.1f}%)"
     yield "lanes", _counts({lane: results.lanes[lane] for lane in reversed(LANE_NAMES)})
     yield "not fixed", _counts(dict(results.reasons.most_common()))
-    yield "counters", _counts(dict(sorted(results.counters.items())))
+    counted = sorted(results.counters.items())
+    yield "counters", _counts({k: v for k, v in counted if not k.endswith(_COUNTS_OF_GOOD_DATA)})
     link = {"epochs sent late": results.late_epochs, "damaged lines": results.damaged_lines}
     yield "link", _counts(link)
 
