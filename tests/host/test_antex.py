@@ -77,7 +77,8 @@ def test_variations_are_interpolated(antex):
     assert variation_m(radians(67.5)) == pytest.approx(0.003)
     assert variation_m(radians(100)) == pytest.approx(0.004)
     assert variation_m(radians(45), radians(-45)) == pytest.approx(0.002)
-    assert variation_m(radians(90), radians(180)) == pytest.approx(-1)
+    both_m = variation_m([radians(90), radians(22.5)], [radians(180), -1e-20])
+    assert both_m == pytest.approx([-1, 0.0005])
 
 
 def test_a_satellite_name_passes_from_vehicle_to_vehicle(antex):

@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lanefix_host import gpstime
 from lanefix_host.errors import LanefixError
@@ -27,17 +29,26 @@ class Pattern:
     mean_m: Array  # by zenith angle
     grid_m: Array | None  # by azimuth, from 0 to 360 degrees inclusive, and zenith angle
 
-    def variation_m(self, zenith_rad: float, azimuth_rad: float | None = None) -> float:
-        """The variation in a direction. Beyond the table, its last value holds."""
-        row = self.mean_m
-        if self.grid_m is not None and azimuth_rad is not None:
-            steps = len(self.grid_m) - 1
-            place = azimuth_rad / math.tau % 1 * steps
-            index = min(int(place), steps - 1)
-            row = self.grid_m[index] + (place - index) * (
-                self.grid_m[index + 1] - self.grid_m[index]
-            )
-        return float(np.interp(zenith_rad, self.zeniths_rad, row))
+    def variation_m(self, zenith_rad: ArrayLike, azimuth_rad: ArrayLike | None = None) -> Any:
+        """The variation in a direction, or in arrays of them. Past the table, its end holds."""
+        if self.grid_m is None or azimuth_rad is None:
+            return np.interp(zenith_rad, self.zeniths_rad, self.mean_m)
+        grid_m = self.grid_m
+        rows, columns = grid_m.shape
+        row, next_row, across = _between(
+            np.mod(azimuth_rad, math.tau) / math.tau * (rows - 1), rows
+        )
+        place = np.interp(zenith_rad, self.zeniths_rad, np.arange(columns))
+        column, next_column, down = _between(place, columns)
+        near_m = (1 - down) * grid_m[row, column] + down * grid_m[row, next_column]
+        far_m = (1 - down) * grid_m[next_row, column] + down * grid_m[next_row, next_column]
+        return (1 - across) * near_m + across * far_m
+
+
+def _between(place: Any, count: int) -> tuple[Any, Any, Any]:
+    """The indices on either side of a fractional one, and the weight of the second."""
+    index = np.nan_to_num(place).astype(int)
+    return index, np.minimum(index + 1, count - 1), place - index
 
 
 @dataclass

@@ -27,6 +27,13 @@ def sentences(line: str) -> Iterator[tuple[list[str], bool]]:
         yield body.split(","), intact
 
 
+def read_gga(fields: list[str]) -> Point:
+    """One GGA by itself; ValueError if it is malformed. An empty time counts as midnight."""
+    epoch = _Epoch(_time_of_day_ns(fields[1]) if fields[1] else 0)
+    epoch.add("GGA", fields)
+    return epoch.finish()
+
+
 def read_nmea(lines: Lines) -> Iterator[Point]:
     """A point for each GGA, with what the other sentences of the same time add to it."""
     damaged = _Skipped(lines, "with a wrong or missing checksum")
@@ -36,7 +43,7 @@ def read_nmea(lines: Lines) -> Iterator[Point]:
     for time_of_day_ns, group in groupby(timed, itemgetter(0)):
         epoch = _Epoch(time_of_day_ns)
         for _, kind, fields in group:
-            _READERS[kind](epoch, fields + [""] * (_FIELDS - len(fields)))
+            epoch.add(kind, fields)
         if epoch.has_gga:
             found = True
             yield epoch.finish()
@@ -93,6 +100,9 @@ class _Epoch:
         self.has_gga = False
         self._point = Point(time_of_day_ns)
         self._lane = ""
+
+    def add(self, kind: str, fields: list[str]) -> None:
+        _READERS[kind](self, fields + [""] * (_FIELDS - len(fields)))
 
     def finish(self) -> Point:
         point = self._point
