@@ -1,7 +1,5 @@
 """The main loop of a board: ports, watchdog, status LED and sleep."""
 
-import sys
-
 import machine
 
 from lanefix.app import App
@@ -10,12 +8,12 @@ from lanefix.link import Link, allow_ctrl_c, write_console
 from lanefix.pipeline import Pipeline, Stream, describe
 from lanefix.ports import Console, Uart, since_ms, ticks
 from lanefix.protocols.nmea import sentence
-from lanefix.settings import Settings, parse_pin, parse_port
+from lanefix.settings import Settings
 from lanefix.solver.solution import NARROW
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    pass
 
 _GRACE_MS = const(5000)  # for a host to get in, before the watchdog starts or after a crash
 _FAULT_REPEAT_MS = const(5000)
@@ -24,25 +22,14 @@ _NAP_MS = const(400)  # under half of the shortest watchdog period
 _EPHEMERIS_REFRESH_MS = const(1_800_000)
 
 
-def _settings_file(function: str, *arguments: "Any") -> "Any":
-    """Call a function of settings_file.py, whose code is too rarely needed to keep in memory."""
-    from lanefix import settings_file
-
-    try:
-        return getattr(settings_file, function)(*arguments)
-    finally:
-        del sys.modules["lanefix.settings_file"]
-        delattr(sys.modules["lanefix"], "settings_file")
-
-
 class Board:
     def __init__(self, path: str) -> None:
         self._app = app = App(Settings(), write_console)
-        app.save = lambda settings: _settings_file("save", settings, path)
+        app.settings_path = path
         self._links: list[tuple[Console | Uart, Link]] = [(Console(), Link(app, write_console))]
         self._rover = self._base = self._output = self._led = self._watchdog = None  # type: Any
         self._fault = ""  # a board that is set up wrongly gives no positions, and says why
-        for step in (lambda: self._load(path), self._open_ports, self._open_led):
+        for step in (self._load, self._open_ports, self._open_led):
             try:
                 step()
             except (ValueError, OSError, MemoryError) as error:
@@ -53,11 +40,15 @@ class Board:
         self._epochs = 0
         self._has_fix = False  # since waking
 
-    def _load(self, path: str) -> None:
-        if _settings_file("exists", path):
-            _settings_file("load", self._app.settings, path)
+    def _load(self) -> None:
+        from lanefix import settings_file
+
+        if settings_file.exists(self._app.settings_path):
+            settings_file.load(self._app.settings, self._app.settings_path)
 
     def _open_ports(self) -> None:
+        from lanefix.settings_text import parse_port
+
         app, opened = self._app, {}  # type: Any, Any
         for role in ("rover", "base", "output"):
             port = parse_port(getattr(app.settings, role + "_port"))
@@ -67,7 +58,7 @@ class Board:
             if uart and (role == "base" or uart.baud != app.settings.output_baud):
                 raise ValueError(f"{role}_port: only the output may share a UART; at its baud rate")
             if not uart:
-                uart = opened[port[0]] = Uart(role, app.settings, app.counters)
+                uart = opened[port[0]] = Uart(role, port, app.settings, app.counters)
                 if role == "output":
                     self._links.append((uart, Link(app, uart.write)))
             setattr(self, "_" + role, uart)
@@ -75,6 +66,8 @@ class Board:
             app.write = self._output.write
 
     def _open_led(self) -> None:
+        from lanefix.settings_text import parse_pin
+
         pin = self._app.settings.led_pin
         try:
             self._led = None if pin == "none" else machine.Pin(parse_pin(pin), machine.Pin.OUT)

@@ -1,15 +1,15 @@
-"""Obey the commands of docs/protocol.md."""
+"""The commands of docs/protocol.md, but for SYNC and FLUSH. It is loaded anew for each."""
 
 import gc
 import sys
 
 from lanefix import __version__
 from lanefix.app import App
-from lanefix.gnss.gpstime import DAY_MS, to_date, to_day
+from lanefix.gnss.gpstime import DAY_MS, Clock, to_date, to_day
 from lanefix.gnss.orbits import HAS_DOUBLES
 from lanefix.kernels.matrix import KERNELS
 from lanefix.pipeline import free_heap
-from lanefix.protocols.nmea import field, sentence
+from lanefix.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,51 +18,66 @@ if TYPE_CHECKING:
 PROTOCOL_VERSION = 1
 
 
-def obey(app: App, command: str, write: "Callable[[bytes], object]") -> None:
-    """Carry out `VERB[,arguments]` and write the answer."""
-    verb, _, argument = command.partition(",")
-    try:
-        for name, value in _perform(app, verb, argument, write):
-            write(sentence(f"PLFXV,{name},{value}"))
-        outcome = "OK," + field(argument) if argument and verb in ("SYNC", "FLUSH") else "OK"
-    except (ValueError, OSError) as error:
-        outcome = "ERROR," + field(str(error))
-    write(sentence(f"PLFXR,{field(verb[:16])},{outcome}"))
-
-
-def _perform(
+def perform(
     app: App, verb: str, argument: str, write: "Callable[[bytes], object]"
 ) -> "Iterable[tuple[str, object]]":
+    """Return the names and values of the answer, or raise ValueError with the cause."""
     if verb == "GET":
-        return (
-            (name, app.settings.get(name))
-            for name in ([argument] if argument else app.settings.names())
-        )
+        names = [argument] if argument else app.settings.names()
+        return ((name, app.settings.get(name)) for name in names)
     if verb == "COUNTERS":
         return sorted(app.counters.values.items())
     if verb == "INFO":
         return _information(app)
     if verb == "SET":
-        name, comma, text = argument.partition(",")
-        if not comma:
-            raise ValueError("SET needs a name and a value")
-        app.change(name, text)
+        _change(app, argument)
     elif verb == "SAVE":
-        if not app.save:
-            raise ValueError("only a board that is not replaying has a settings file")
-        app.save(app.settings)
+        _save(app)
     elif verb == "DATE":
         app.clock.set_day(_parse_date(argument), DAY_MS // 2)
-    elif verb == "FLUSH":
-        if app.pipeline:
-            app.pipeline.flush()
     elif verb == "REPLAY":
-        app.begin_replay(write)
+        _begin_replay(app, write)
     elif verb in ("RESTART", "EXIT"):
         app.stop = verb
-    elif verb != "SYNC":
+    else:
         raise ValueError("no such command")
     return ()
+
+
+def _change(app: App, argument: str) -> None:
+    from lanefix.settings_text import is_limit
+
+    name, comma, text = argument.partition(",")
+    if not comma:
+        raise ValueError("SET needs a name and a value")
+    before = app.settings.get(name)
+    app.settings.set(name, text)
+    if is_limit(name) and app.settings.get(name) != before:
+        app.pipeline, app.fault = None, ""
+    elif app.pipeline:
+        app.pipeline.apply_settings()
+
+
+def _save(app: App) -> None:
+    if not app.settings_path or app.is_replaying:
+        raise ValueError("only a board that is not replaying has a settings file")
+    from lanefix import settings_file
+
+    settings_file.save(app.settings, app.settings_path)
+
+
+def _begin_replay(app: App, write: "Callable[[bytes], object]") -> None:
+    """Start afresh. The limits stay, for they were chosen to fit this board."""
+    app.pipeline, app.fault = None, ""
+    from lanefix.settings_text import is_limit
+
+    old, app.settings = app.settings, Settings()
+    for name in old.names():
+        if is_limit(name) and name != "mode":
+            app.settings.set(name, old.get(name))
+    for name in app.counters.values:
+        app.counters.values[name] = 0
+    app.clock, app.write, app.is_replaying = Clock(), write, True
 
 
 def _parse_date(text: str) -> int:
@@ -77,7 +92,7 @@ def _parse_date(text: str) -> int:
 def _information(app: App) -> "Iterable[tuple[str, object]]":
     gc.collect()
     live_bytes = gc.mem_alloc() if hasattr(gc, "mem_alloc") else ""
-    free_bytes, python, date = free_heap(), sys.implementation, ""
+    free_bytes, python, date = free_heap() or "", sys.implementation, ""
     if app.clock.week >= 0:
         year, month, day = to_date(app.clock.week * 7 + app.clock.time_ms // DAY_MS)
         date = f"{year}-{month:02d}-{day:02d}"

@@ -3,11 +3,11 @@
 import sys
 
 from lanefix.app import App
-from lanefix.commands import obey
 from lanefix.kernels.bits import unsigned
 from lanefix.kernels.compat import const
+from lanefix.pipeline import describe, unload_setup
 from lanefix.protocols.framing import RTCM, RTCM_MAX_BYTES, TEXT, Framer
-from lanefix.protocols.nmea import sentence
+from lanefix.protocols.nmea import field, sentence
 from lanefix.settings import Settings
 
 TYPE_CHECKING = False
@@ -35,11 +35,31 @@ class Link:
                 return
             if kind == TEXT and framer.buffer[framer.start : framer.start + 7] == b"$PLFXC,":
                 line = bytes(framer.buffer[framer.start + 7 : framer.end]).decode()
-                obey(app, line.rstrip()[:-3], self._write)
-                if app.pipeline:
-                    app.pipeline.stopwatch.skip()
+                self._obey(line.rstrip()[:-3])
             elif kind != RTCM or not self._route():
                 app.counters.add("messages_ignored")
+
+    def _obey(self, command: str) -> None:
+        app = self._app
+        verb, _, argument = command.partition(",")
+        outcome = "OK"
+        if verb in ("SYNC", "FLUSH"):
+            if app.pipeline:
+                (app.pipeline.flush if verb == "FLUSH" else app.pipeline.settle)()
+            outcome += "," + field(argument) if argument else ""
+        else:
+            try:
+                from lanefix.commands import perform
+
+                for name, value in perform(app, verb, argument, self._write):
+                    self._write(sentence(f"PLFXV,{name},{value}"))
+            except (ValueError, OSError, MemoryError) as error:
+                outcome = "ERROR," + describe(error)
+            if app.pipeline:
+                unload_setup()
+        self._write(sentence(f"PLFXR,{field(verb[:16])},{outcome}"))
+        if app.pipeline:
+            app.pipeline.stopwatch.skip()
 
     def _route(self) -> bool:
         """Hand an RTCM frame, or the bytes in an envelope, to the stream that they belong to."""

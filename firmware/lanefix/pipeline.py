@@ -1,18 +1,20 @@
 """From bytes to NMEA. This owns every buffer whose size depends on a limit."""
 
 import gc
+import sys
 
 from lanefix.counters import Counters
 from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.gpstime import Clock, difference_ms
 from lanefix.gnss.orbits import Orbits
+from lanefix.gnss.signals import SYSTEM_LETTERS
 from lanefix.kernels.compat import const
 from lanefix.protocols import nmea, rtcm
 from lanefix.protocols.base_site import BaseSite
 from lanefix.protocols.framing import RTCM, TEXT, UBX, Framer
 from lanefix.protocols.receiver import Receiver
 from lanefix.settings import Settings
-from lanefix.solver.solution import Solution
+from lanefix.solver.solution import CODE, NARROW, Solution
 from lanefix.stopwatch import Stopwatch, ticks_diff, ticks_us
 
 TYPE_CHECKING = False
@@ -22,11 +24,20 @@ if TYPE_CHECKING:
 
 _LEAST_BASE_ROWS = const(32)  # so that the base holds whichever satellites a small rover keeps
 _SAME_EPOCH_MS = const(20)  # tags of one epoch differ by the receivers' clock errors
-_EPOCHS_PER_HEAP_CHECK = const(32)  # measuring the free heap walks all of it
+_EPOCHS_PER_HEAP_CHECK = const(64)  # measuring the free heap walks all of it
 
 
-def free_heap() -> str:
-    return str(gc.mem_free()) if hasattr(gc, "mem_free") else ""
+def free_heap() -> int:
+    """In bytes; 0 on CPython."""
+    return gc.mem_free() if hasattr(gc, "mem_free") else 0
+
+
+def unload_setup() -> None:
+    """Give back the heap of the code that only commands and start-up need."""
+    for name in ("commands", "settings_file", "settings_text"):
+        if sys.implementation.name == "micropython" and "lanefix." + name in sys.modules:
+            del sys.modules["lanefix." + name]
+            delattr(sys.modules["lanefix"], name)
 
 
 def describe(error: BaseException) -> str:
@@ -64,6 +75,8 @@ class Pipeline:
         counters: "Counters | None" = None,
         clock: "Clock | None" = None,
     ) -> None:
+        unload_setup()
+        gc.collect()
         self.settings, self.write = settings, write
         self.counters = counters = counters or Counters()
         self.clock = clock = clock or Clock()
@@ -71,7 +84,6 @@ class Pipeline:
         self.stopwatch = Stopwatch()
         self.solution = self._failure = Solution()  # the latest
         self._failure.reason = "INTERNAL_ERROR"
-        self._free_bytes = ""
         orbits = Orbits(settings.max_ephemerides, counters)
         self._solver = self._make_solver(orbits)
         rover = Receiver(settings.max_satellites, orbits, clock, counters)
@@ -82,6 +94,9 @@ class Pipeline:
         if settings.mode == "ppp":
             self.rover.rtcm.extension = self.base.rtcm.extension = self._solver.decode_rtcm
         self.apply_settings()
+        gc.collect()
+        self._free_bytes = free_heap()
+        self.stopwatch.skip()
 
     def _make_solver(self, orbits: Orbits) -> "Any":
         shared = self.settings, orbits, self.settings.stations, self.counters, self.stopwatch.lap
@@ -95,7 +110,9 @@ class Pipeline:
 
     def apply_settings(self) -> None:
         """Take up a change of any setting that is not a limit."""
-        self.rover.receiver.systems = self.base.receiver.systems = self.settings.systems
+        letters = self.settings.systems
+        systems = sum([1 << at for at, letter in enumerate(SYSTEM_LETTERS) if letter in letters])
+        self.rover.receiver.systems = self.base.receiver.systems = systems
         self._site.update()
 
     def feed(self, stream: Stream, data: "bytes | bytearray | memoryview") -> None:
@@ -106,12 +123,17 @@ class Pipeline:
             while self.decode_next(stream):
                 self.solve_due()
 
-    def flush(self) -> None:
-        """End the epochs that are still open, and solve what is pending."""
+    def settle(self) -> None:
+        """The input has paused: stop waiting for a frame whose header was false."""
         for stream in (self.base, self.rover):
             while self.decode_next(stream, True):
                 self.solve_due()
-            stream.receiver.close()
+
+    def flush(self) -> None:
+        """End the epochs that are still open, and solve what is pending."""
+        self.settle()
+        self.base.receiver.close()
+        self.rover.receiver.close()
         self.solve_due(False)
 
     def decode_next(self, stream: Stream, impatient: bool = False) -> bool:
@@ -126,7 +148,7 @@ class Pipeline:
         try:
             stream.decode(kind, frame)
         except Exception as error:
-            self._report(error)
+            self._report_fault(error)
         self.stopwatch.lap("decode")
 
     def skip_to_newest(self) -> None:
@@ -148,41 +170,43 @@ class Pipeline:
             if may_wait and is_behind and self.settings.base_wait_ms and epoch is rover.epoch:
                 return
             rover.pending -= 1
-            self._solve(epoch, match, age_ms)
+            self._report_epoch(epoch, match, age_ms)
 
-    def _solve(self, rover: Epoch, base: "Epoch | None", age_ms: "int | None") -> None:
-        self.clock.advance(rover.time_ms)
-        started = ticks_us()
+    def _report_epoch(self, rover: Epoch, base: "Epoch | None", age_ms: "int | None") -> None:
+        clock, started = self.clock, ticks_us()
+        clock.advance(rover.time_ms)
         try:
-            self.solution = self._solver.solve(rover, base)
+            self.solution = self._solve(rover, base)
             solve_us = ticks_diff(ticks_us(), started)
-            text = nmea.position_sentences(
-                self.solution, self.clock, self.settings.geoid_separation_m
-            )
+            text = nmea.position_sentences(self.solution, clock, self.settings.geoid_separation_m)
         except Exception as error:
-            self._report(error)
+            self._report_fault(error)
             self.solution, solve_us = self._failure, 0
-            text = nmea.position_sentences(self.solution, self.clock, 0.0)
-        if self.counters.values["epochs"] % _EPOCHS_PER_HEAP_CHECK == 0:
-            gc.collect()
-            self._free_bytes = free_heap()
+            text = nmea.position_sentences(self.solution, clock, 0.0)
         self.counters.add("epochs")
-        self.write(
-            text
-            + nmea.status_sentence(self.solution, self.clock, age_ms, solve_us, self._free_bytes)
-        )
+        text += nmea.status_sentence(self.solution, clock, age_ms, solve_us, self._free_bytes)
+        self.write(text)
         self._tidy()
+
+    def _solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
+        solution: Solution = self._solver.solve(rover, base)
+        if base and solution.lane >= CODE and self.settings.mode == "rtk":
+            if not self._site.vouches_for(solution.position, solution.lane == NARROW, base):
+                solution = self._solver.solve(rover, base)
+        return solution
 
     def _tidy(self) -> None:
         self.stopwatch.lap("output")
         if self._free_bytes:  # CPython has no garbage to speak of, and collects slowly
             gc.collect()
+            if self.counters.values["epochs"] % _EPOCHS_PER_HEAP_CHECK == 1:
+                self._free_bytes = free_heap()
         self.stopwatch.lap("collect")
         if self.settings.timing:
             self.write(nmea.sentence("PLFXT," + self.stopwatch.report()))
         self.stopwatch.reset()
 
-    def _report(self, error: Exception) -> None:
+    def _report_fault(self, error: Exception) -> None:
         """A device in the field outlives one bad message or epoch, but never in silence."""
         self.counters.add("internal_errors")
         self.write(nmea.sentence("PLFXE," + describe(error)))

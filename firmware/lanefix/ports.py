@@ -9,7 +9,7 @@ import machine
 from lanefix.counters import Counters
 from lanefix.kernels.compat import const
 from lanefix.protocols.framing import Framer
-from lanefix.settings import Settings, parse_port
+from lanefix.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,10 +48,9 @@ class Port:
 
 
 class Uart(Port):
-    def __init__(self, role: str, settings: Settings, counters: Counters) -> None:
+    def __init__(self, role: str, port: "Any", settings: Settings, counters: Counters) -> None:
+        """`port` is the UART's number and its pins."""
         super().__init__()
-        port: Any = parse_port(getattr(settings, role + "_port"))
-        self.number = port[0]
         self.baud = getattr(settings, role + "_baud")
         self._capacity = getattr(settings, role + "_buffer_bytes", _LINK_BYTES)
         self._counters, self._overflows = counters, role + "_overflows"
@@ -59,7 +58,7 @@ class Uart(Port):
         try:
             pins = {name: machine.Pin(pin) for name, pin in port[1].items()}
             self._uart = machine.UART(
-                self.number, self.baud, rxbuf=self._capacity, txbuf=_TRANSMIT_BYTES, **pins
+                port[0], self.baud, rxbuf=self._capacity, txbuf=_TRANSMIT_BYTES, **pins
             )
         except (ValueError, TypeError) as error:  # only some ports let a UART choose its pins
             raise ValueError(f"{role}_port does not suit this board: {error}")  # noqa: B904

@@ -85,10 +85,10 @@ def test_the_status_sentence():
     solution, clock = make(lanes.WIDE)
     solution.fixed, solution.ambiguities, solution.reason = 10, 18, "WHY"
     solution.confidence, solution.ratio, solution.adop_cycles = 0.5, 1e9, 0.12
-    text = nmea.status_sentence(solution, clock, -1234, 78_250, "4096")
+    text = nmea.status_sentence(solution, clock, -1234, 78_250, 4096)
     assert text == nmea.sentence(
         "PLFXS,120000.00,WL,9,10,18,0.5000,999.9,0.120,-1.23,WHY,78.2,4096"
     )
     solution.lane = lanes.NONE
-    text = nmea.status_sentence(solution, clock, None, 0, "")
+    text = nmea.status_sentence(solution, clock, None, 0, 0)
     assert text == nmea.sentence("PLFXS,120000.00,NONE,,,,,,,,WHY,0.0,")

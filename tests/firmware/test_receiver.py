@@ -75,12 +75,12 @@ def test_of_two_codes_on_a_band_the_preferred_wins_unless_it_has_no_phase():
     assert spy.count("signals_surplus") == 2
 
 
-def test_too_many_satellites_drops_the_weakest_and_unused_systems_first():
+def test_too_many_satellites_drops_the_weakest_and_unused_systems_take_no_room():
     spy = Spy(max_satellites=4, systems="G")
     spy.from_rover(msm4(GALILEO, 0, False, cn0=55))
     spy.from_rover(msm4(GPS, 0, satellites=range(1, 7), cn0=[40, 30, 45, 35, 50, 20]))
     assert {satellite for satellite, _ in spy.calls[0].rover} == {0, 2, 3, 4}
-    assert spy.count("satellites_dropped") == 3
+    assert spy.count("satellites_dropped") == 2
 
 
 def test_the_msm_kernel_and_add_store_the_same():

@@ -34,6 +34,7 @@ def store_cells(
     read = unsigned
     data = ptr8(buffer)
     epoch = sink.epoch
+    row_of = ptr8(epoch.row_of)
     roughs = ptr32(epoch.rough)
     fines = ptr32(epoch.fine)
     phases = ptr16(epoch.phase)
@@ -102,7 +103,18 @@ def store_cells(
                 tally += 1 << INVALID_SHIFT
                 continue
             if row == _NOT_PLACED:
-                row = int(sink.place(system * 64 + bit - mask, rough, cn0))
+                satellite = system * 64 + bit - mask
+                row = int(epoch.rows)
+                if row_of[satellite] != _NONE or row == int(len(epoch.satellite)):
+                    row = int(sink.place(satellite, rough, cn0))
+                else:  # the usual case of `place`, without the cost of a call
+                    epoch.rows = row + 1
+                    row_of[satellite] = row
+                    ptr8(epoch.satellite)[row] = satellite
+                    ptr8(sink.strength)[row] = cn0
+                    roughs[row] = rough
+                    for cell in range(row * _SLOTS, row * _SLOTS + _SLOTS):
+                        all_flags[cell] = 0
             if row == _NONE:
                 continue
             cell = row * _SLOTS + slot

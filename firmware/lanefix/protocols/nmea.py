@@ -1,4 +1,8 @@
-"""NMEA 0183 output. Positions are formatted from integers, so 32-bit floats lose nothing."""
+"""NMEA 0183 output. Positions are formatted from integers, so 32-bit floats lose nothing.
+
+An epoch's sentences are built as bytes. MicroPython looks every new `str` up among all the names
+it knows, which costs some 10,000 instructions.
+"""
 
 from math import atan2, degrees, sqrt
 
@@ -8,14 +12,14 @@ from lanefix.kernels.checksums import xor
 from lanefix.solver.solution import CODE, LANE_NAMES, NONE, Solution
 
 # By lane.
-_GGA_QUALITY = "01255554"
-_RMC_MODE = "NADFFFFR"
+_GGA_QUALITY = b"01255554"
+_RMC_MODE = b"NADFFFFR"
 
 
-def sentence(body: str) -> bytes:
+def sentence(body: "str | bytes") -> bytes:
     """Add the dollar, the checksum and the line end."""
-    data = body.encode()
-    return f"${body}*{xor(data, 0, len(data)):02X}\r\n".encode()
+    data = body.encode() if isinstance(body, str) else body
+    return b"$%s*%02X\r\n" % (data, xor(data, 0, len(data)))
 
 
 def field(text: str) -> str:
@@ -24,73 +28,102 @@ def field(text: str) -> str:
     return "".join(safe).replace(",", ";")
 
 
-def decimal(units: int, places: int) -> str:
-    """Write an integer count of 10**-places."""
-    digits = str(abs(units))
-    digits = "0" * (places + 1 - len(digits)) + digits
-    return ("-" if units < 0 else "") + digits[:-places] + "." + digits[-places:]
+def decimal(units: int, scale: int, form: bytes) -> bytes:
+    """Write `units / scale` exactly. `form` takes the sign, the whole part and the fraction."""
+    whole, fraction = divmod(abs(units), scale)
+    return form % (b"-" if units < 0 else b"", whole, fraction)
 
 
 def position_sentences(solution: Solution, clock: Clock, separation_m: float) -> bytes:
     """GGA, RMC and GST for the clock's time."""
-    time, date = _utc(clock)
-    lane = solution.lane
+    time, lane = _time(clock), solution.lane
     if lane == NONE:
-        gga, rmc, gst = ",,,,0,00,,,,,,,", "V,,,,", ",,,,,,"
+        gga, rmc, gst = b",,,,0,00,,,,,,,", b"V,,,,", b",,,,,,"
     else:
         latitude, longitude, height = to_geodetic(solution.position)
-        place = _angle(latitude, 2, "NS") + "," + _angle(longitude, 3, "EW")
-        separation = round(separation_m * 1000) * 10
-        age = f"{abs(solution.base_age_ms) / 1000:.1f}" if lane >= CODE else ""
-        gga = f"{place},{_GGA_QUALITY[lane]},{solution.satellites:02d},{solution.hdop:.1f},"
-        gga += f"{decimal(height - separation, 4)},M,{decimal(separation // 10, 3)},M,{age},"
-        rmc, gst = "A," + place, _errors(solution)
+        place = _angle(latitude, b"NS", b"%02d%02d.%07d,%c,")
+        place += _angle(longitude, b"EW", b"%03d%02d.%07d,%c")
+        separation_mm = round(separation_m * 1000)
+        gga = b"%s,%c,%02d,%.1f,%s,M,%s,M,%s," % (
+            place,
+            _GGA_QUALITY[lane],
+            solution.satellites,
+            solution.hdop,
+            decimal(height - separation_mm * 10, 10_000, b"%s%d.%04d"),
+            decimal(separation_mm, 1000, b"%s%d.%03d"),
+            b"%d.%d" % divmod((abs(solution.base_age_ms) + 50) // 100, 10) if lane >= CODE else b"",
+        )
+        rmc, gst = b"A," + place, _errors(solution)
     return (
-        sentence(f"GNGGA,{time},{gga}")
-        + sentence(f"GNRMC,{time},{rmc},,,{date},,,{_RMC_MODE[lane]},V")
-        + sentence(f"GNGST,{time},{gst}")
+        sentence(b"GNGGA,%s,%s" % (time, gga))
+        + sentence(b"GNRMC,%s,%s,,,%s,,,%c,V" % (time, rmc, _date(clock), _RMC_MODE[lane]))
+        + sentence(b"GNGST,%s,%s" % (time, gst))
     )
 
 
 def status_sentence(
-    solution: Solution, clock: Clock, age_ms: "int | None", solve_us: int, free_bytes: str
+    solution: Solution, clock: Clock, age_ms: "int | None", solve_us: int, free_bytes: int
 ) -> bytes:
-    figures = ",,,,,"
+    figures = b",,,,,"
     if solution.lane != NONE:
-        figures = f"{solution.satellites},{solution.fixed},{solution.ambiguities},"
-        figures += f"{solution.confidence:.4f},{min(solution.ratio, 999.9):.1f},"
-        figures += f"{solution.adop_cycles:.3f}"
-    age = "" if age_ms is None else decimal((age_ms + 5) // 10, 2)
-    head = f"PLFXS,{_utc(clock)[0]},{LANE_NAMES[solution.lane]},{figures},{age},{solution.reason}"
-    return sentence(f"{head},{decimal(solve_us // 100, 1)},{free_bytes}")
+        figures = b"%d,%d,%d,%.4f,%.1f,%.3f" % (
+            solution.satellites,
+            solution.fixed,
+            solution.ambiguities,
+            solution.confidence,
+            min(solution.ratio, 999.9),
+            solution.adop_cycles,
+        )
+    fields = (
+        b"PLFXS",
+        _time(clock),
+        LANE_NAMES[solution.lane].encode(),
+        figures,
+        b"" if age_ms is None else decimal((age_ms + 5) // 10, 100, b"%s%d.%02d"),
+        solution.reason.encode(),
+        b"%d.%d" % divmod(solve_us // 100, 10),
+        b"%d" % free_bytes if free_bytes else b"",
+    )
+    return sentence(b",".join(fields))
 
 
-def _utc(clock: Clock) -> "tuple[str, str]":
-    """hhmmss.ss, and ddmmyy or nothing. Rounding comes first, so it carries into the date."""
-    day, time_ms = divmod(clock.time_ms - clock.leap_s * 1000 + 5, DAY_MS)
-    minutes, hundredths = divmod(time_ms // 10, 6000)
-    time = f"{minutes // 60:02d}{minutes % 60:02d}{hundredths // 100:02d}.{hundredths % 100:02d}"
+def _utc_ms(clock: Clock) -> int:
+    """From the start of the GPS week. Rounding to 10 ms comes first, so that it carries."""
+    return clock.time_ms - clock.leap_s * 1000 + 5
+
+
+def _time(clock: Clock) -> bytes:
+    minutes, hundredths = divmod(_utc_ms(clock) % DAY_MS // 10, 6000)
+    return b"%02d%02d%02d.%02d" % (divmod(minutes, 60) + divmod(hundredths, 100))
+
+
+def _date(clock: Clock) -> bytes:
     if clock.week < 0:
-        return time, ""
-    year, month, day = to_date(clock.week * 7 + day)
-    return time, f"{day:02d}{month:02d}{year % 100:02d}"
+        return b""
+    year, month, day = to_date(clock.week * 7 + _utc_ms(clock) // DAY_MS)
+    return b"%02d%02d%02d" % (day, month, year % 100)
 
 
-def _angle(units: int, degree_digits: int, hemispheres: str) -> str:
+def _angle(units: int, hemispheres: bytes, form: bytes) -> bytes:
     minutes, fraction = divmod(abs(units), 10_000_000)
-    whole = f"{minutes // 60 * 100 + minutes % 60:05d}"[3 - degree_digits :]
-    return f"{whole}.{fraction:07d},{hemispheres[units < 0]}"
+    return form % (minutes // 60, minutes % 60, fraction, hemispheres[units < 0])
 
 
-def _errors(solution: Solution) -> str:
+def _errors(solution: Solution) -> bytes:
     """The fields of GST: residual, the error ellipse, then sigmas north, east and up."""
     east, cross, north, _, _, up = solution.covariance
     mean, half_gap = 0.5 * (north + east), 0.5 * (north - east)
     spread = sqrt(half_gap * half_gap + cross * cross)
-    bearing_deg = 0.5 * degrees(atan2(cross, half_gap)) % 180.0
-    ellipse = f"{_sigma(mean + spread)},{_sigma(mean - spread)},{bearing_deg:.1f}"
-    return f"{solution.residual_rms_m:.3f},{ellipse},{_sigma(north)},{_sigma(east)},{_sigma(up)}"
+    return b"%.3f,%.4f,%.4f,%.1f,%.4f,%.4f,%.4f" % (
+        solution.residual_rms_m,
+        _sigma(mean + spread),
+        _sigma(mean - spread),
+        0.5 * degrees(atan2(cross, half_gap)) % 180.0,
+        _sigma(north),
+        _sigma(east),
+        _sigma(up),
+    )
 
 
-def _sigma(variance: float) -> str:
-    return f"{sqrt(max(variance, 0.0)):.4f}"
+def _sigma(variance: float) -> float:
+    return sqrt(variance) if variance > 0.0 else 0.0

@@ -5,7 +5,7 @@ from lanefix.gnss.ephemeris import Ephemeris
 from lanefix.gnss.epoch import NO_ROW, Epoch
 from lanefix.gnss.gpstime import DAY_MS, WEEK_MS, Clock, difference_ms
 from lanefix.gnss.orbits import Orbits
-from lanefix.gnss.signals import NO_SLOT, RANK_OF, SLOT_OF, SLOTS, SYSTEM_LETTERS
+from lanefix.gnss.signals import NO_SLOT, RANK_OF, SLOT_OF, SLOTS
 from lanefix.kernels.compat import const
 
 _NO_TIME = const(-1)
@@ -24,11 +24,11 @@ class Receiver:
     def __init__(self, max_rows: int, orbits: Orbits, clock: Clock, counters: Counters) -> None:
         self.orbits, self.clock, self.counters = orbits, clock, counters
         self.ephemeris = _ephemeris  # for a decoder to fill and store within one call
-        self.systems = SYSTEM_LETTERS  # satellites of any other are the first to be dropped
+        self.systems = 15  # a bit for each system in use; any other would only take up rows
         self.epoch, self._previous = Epoch(max_rows), Epoch(max_rows)
         self.pending = 0  # ended epochs that have not been taken
         self.is_open = False
-        self._strength = [0] * max_rows  # the C/N0 of each row's first signal
+        self.strength = bytearray(max_rows)  # the C/N0 of each row's first signal
         self._messages = self._previous_messages = 0
         self._was_told_last = False
         # Some senders call every message the last. Once that is seen, the next epoch is not
@@ -100,8 +100,11 @@ class Receiver:
         """Store a signal, in the units of `Epoch`. Of two for one slot, the more whole wins."""
         first = (satellite >> 6) * 32 - 1
         slot = SLOT_OF[first + signal_id] if 0 < signal_id <= 32 else NO_SLOT
-        if slot == NO_SLOT or not flags & 3:
-            self.counters.add("signals_unknown" if slot == NO_SLOT else "signals_invalid")
+        if slot == NO_SLOT or not self.systems >> (satellite >> 6) & 1:
+            self.counters.add("signals_unknown")
+            return
+        if not flags & 3:
+            self.counters.add("signals_invalid")
             return
         row = self.place(satellite, rough, cn0)
         if row == NO_ROW:
@@ -124,11 +127,9 @@ class Receiver:
         row = epoch.row_of[satellite]
         if row == NO_ROW:
             row = epoch.add_row(satellite, rough)
-            if SYSTEM_LETTERS[satellite >> 6] not in self.systems:
-                cn0 = -1
             if row == NO_ROW:
                 return self._replace_weakest(satellite, rough, cn0)
-            self._strength[row] = cn0
+            self.strength[row] = cn0
         elif abs(rough - epoch.rough[row]) > _MAX_ROUGH_GAP:
             self.counters.add("signals_invalid")
             return NO_ROW
@@ -136,15 +137,15 @@ class Receiver:
 
     def _replace_weakest(self, satellite: int, rough: int, cn0: int) -> int:
         self.counters.add("satellites_dropped")
-        weakest = min(self._strength)
+        weakest = min(self.strength)
         if cn0 <= weakest:
             return NO_ROW
-        epoch, row = self.epoch, self._strength.index(weakest)
-        self._strength[row] = cn0
+        epoch, row = self.epoch, bytes(self.strength).index(bytes((weakest,)))
+        self.strength[row] = cn0
         epoch.row_of[epoch.satellite[row]] = NO_ROW
         epoch.rows = row  # so that `add_row` takes this one
         epoch.add_row(satellite, rough)
-        epoch.rows = len(self._strength)
+        epoch.rows = len(self.strength)
         return row
 
     def oldest(self) -> Epoch:

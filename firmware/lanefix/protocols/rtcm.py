@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
     from lanefix.protocols.base_site import BaseSite
 
-_UNUSED = const(255)
-_MSM_SYSTEMS = b"\x00\xff\x01\xff\x03\x02\xff"  # of messages 107x to 113x
+_MSM_SYSTEMS = b"\x00\x07\x01\x07\x03\x02\x07"  # of messages 107x to 113x; 7 is never in use
 _MSM_SATELLITE_BITS = b"\x12\x24\x12\x24"  # in MSM4 to MSM7
 _MSM_CELL_BITS = b"\x30\x3f\x41\x50"
 _MSM_HEADER_BITS = const(169)
@@ -87,7 +86,7 @@ class Decoder:
         if not self._admits(buffer, bit):
             return True
         system, level = _MSM_SYSTEMS[number // 10 - 107], number % 10
-        if system == _UNUSED or level < 4:
+        if not self._receiver.systems >> system & 1 or level < 4:
             self._count("messages_ignored")
         else:
             counts = _msm_counts(level, buffer, bit, bits)
