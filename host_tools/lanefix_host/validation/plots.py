@@ -19,6 +19,16 @@ from lanefix_host.formats.track import Track
 from lanefix_host.geodesy import Array
 from lanefix_host.validation.comparison import Comparison, Mask
 
+LANE_MEANINGS = {
+    "NL": "narrow lane fixed",
+    "WL": "wide lane",
+    "VWL": "very wide lane",
+    "EWL": "extra-wide lane",
+    "FLOAT": "carrier phase, nothing fixed",
+    "CODE": "code-differential",
+    "SINGLE": "code only",
+    "NONE": "no position",
+}
 # After Okabe and Ito's palette, which colour-blind readers can tell apart.
 _LANE_COLOURS = {
     "NL": "#009e73",
@@ -75,7 +85,8 @@ class Plots:
             self._offsets([figure.add_subplot(grid[row, 0]) for row in range(3)])
             self._plans()[0](figure.add_subplot(grid[:, 1]))
             name = printable(Path(self._comparison.track.name).name)
-            figure.suptitle(f"{name[:50]}: {title}", x=0.01, ha="left", size=11, weight="bold")
+            heading = f"{name}: {title}" if len(name + title) < 100 else title
+            figure.suptitle(heading, x=0.01, ha="left", size=11, weight="bold")
             self._legend(figure)
 
         return _render(draw, (10, 4.4), "png")
@@ -115,10 +126,10 @@ class Plots:
         return _render(draw, (10, 0.5 + 1.4 * len(series)), "svg") if series else None
 
     def _dots(self, axes: Axes, x: Any, y: Array, chosen: Mask | bool = True) -> None:
-        """The best lane goes on top, and a cross over each wrong fix."""
+        """Rarer lanes go on top, where they show, and a cross over each wrong fix."""
         many = len(y) > _MOST_VECTOR_POINTS
         style: Any = {"linestyle": "", "rasterized": many}
-        for lane, in_lane in reversed(self._lanes.items()):
+        for lane, in_lane in sorted(self._lanes.items(), key=lambda item: -item[1].sum()):
             shown, colour = in_lane & chosen, lane_colour(lane)
             size = 2 if many else 3 if len(y) > 200 else 4
             axes.plot(x[shown], y[shown], marker="o", ms=size, mew=0, color=colour, **style)
@@ -167,11 +178,11 @@ class Plots:
         plans: list[Callable[[Axes], None]] = []
         if self._moving or not measured.any():
             plans.append(self._track)
-        if (measured & ~fixed).any() and not (self._moving and (measured & fixed).any()):
-            plans.append(lambda axes: self._scatter(axes, measured, "all positions"))
         if (measured & fixed).any():
             plans.append(lambda axes: self._scatter(axes, measured & fixed, "fixes"))
-        return plans
+        if (measured & ~fixed).any():
+            plans.append(lambda axes: self._scatter(axes, measured, "all positions"))
+        return plans[:2]
 
     def _scatter(self, axes: Axes, chosen: Mask, what: str) -> None:
         largest_m = _largest(self._offsets_m[chosen, :2])
@@ -195,8 +206,10 @@ class Plots:
         axes.set_title("Track, about its median", loc="left")
 
     def _legend(self, figure: Figure) -> None:
+        room = len(self._lanes) < 6
+        meanings = {lane: f"({text})" for lane, text in LANE_MEANINGS.items() if room}
         marks = {
-            printable(lane)[:12]: ("o", lane_colour(lane))
+            f"{printable(lane)[:12]} {meanings.get(lane, '')}": ("o", lane_colour(lane))
             for lane in list(self._lanes)[:10]
             if lane != "NONE"
         }
@@ -212,7 +225,8 @@ def _render(draw: Callable[[Figure], None], inches: tuple[float, float], kind: s
     image = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a name the font lacks
-        figure = Figure(figsize=inches, layout="constrained")
+        figure = Figure(figsize=inches)
+        figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
         draw(figure)
         # With no date or version inside, the same input gives the same bytes.
         blank = dict.fromkeys(("Software",) if kind == "png" else ("Date", "Creator"))

@@ -12,18 +12,7 @@ from lanefix_host.validation import summary
 from lanefix_host.validation.comparison import Comparison
 from lanefix_host.validation.figures import Figures
 from lanefix_host.validation.limits import Check
-from lanefix_host.validation.plots import Plots, lane_colour
-
-_LANE_MEANINGS = {
-    "NL": "narrow lane fixed",
-    "WL": "wide lane",
-    "VWL": "very wide lane",
-    "EWL": "extra-wide lane",
-    "FLOAT": "carrier phase, nothing fixed",
-    "CODE": "code-differential",
-    "SINGLE": "code only",
-    "NONE": "no position",
-}
+from lanefix_host.validation.plots import LANE_MEANINGS, Plots, lane_colour
 
 
 def as_html(comparison: Comparison, figures: Figures, checks: list[Check]) -> str:
@@ -70,13 +59,15 @@ def _check(check: Check) -> str:
 def _tiles(figures: Figures) -> list[tuple[str, str]]:
     tiles = [("fixed", summary.percent(figures.fix_pct))]
     if figures.wrong_fixes is not None:
-        tiles.append(("wrong fixes", f"{figures.wrong_fixes:,}"))
+        tiles.append(
+            ("wrong fix" if figures.wrong_fixes == 1 else "wrong fixes", f"{figures.wrong_fixes:,}")
+        )
     if figures.fixed:
         east_m, north_m, up_m = figures.fixed.rms_enu_m
         tiles.append(("horizontal RMS of fixes", _length((east_m**2 + north_m**2) ** 0.5)))
         tiles.append(("vertical RMS of fixes", _length(up_m)))
     if figures.all:
-        tiles.append(("horizontal 95%, all positions", _length(figures.all.horizontal_m["p95"])))
+        tiles.append(("horizontal 95%, all lanes", _length(figures.all.horizontal_m["p95"])))
     return tiles
 
 
@@ -110,7 +101,7 @@ def _table(table: summary.Table, first_cells: list[str]) -> str:
 def _lane_cell(lane: str) -> str:
     if lane == "all":
         return "<b>All</b>"
-    colour, meaning = lane_colour(lane), _LANE_MEANINGS.get(lane, "")
+    colour, meaning = lane_colour(lane), LANE_MEANINGS.get(lane, "")
     return f'<i style="background:{colour}"></i>{escape(lane)} <small>{meaning}</small>'
 
 
