@@ -32,8 +32,8 @@ firmware: $(TOOLS)
 	for arch in $(ARCHITECTURES); do $(BIN)/lanefix build --arch $$arch -o build/$$arch || exit; done
 
 # IMAGE=FILE.elf, a single-precision MicroPython for mps2-an500, adds instruction counts.
-bench: $(DEV)
-	$(BIN)/python benchmarks/bench.py $(if $(IMAGE),--image $(IMAGE))
+bench: $(DEV) $(DEMO_DATA)/SEPT078M1.21O
+	$(BIN)/python benchmarks/bench.py --fujisawa $(DEMO_DATA) $(if $(IMAGE),--image $(IMAGE))
 
 # ARGS passes options on, such as ARGS="pasa --board float32". See docs/accuracy.md.
 accuracy papers failure-rate: $(DEV)

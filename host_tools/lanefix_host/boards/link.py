@@ -11,7 +11,7 @@ from lanefix_host.errors import LanefixError
 
 _POLL_S = 0.1
 _PIECE_BYTES = 512  # output is read between pieces, so neither side blocks the other
-_MAX_UNREAD_BYTES = 1 << 20
+_READ_BYTES = 4096  # the most at one go, so that endless chatter cannot outlast a deadline
 
 
 class Link:
@@ -98,7 +98,7 @@ class Link:
         try:
             if wait:
                 self._unread += self._port.read(1)
-            while len(self._unread) < _MAX_UNREAD_BYTES and (count := self._port.in_waiting):
+            while len(self._unread) < before + _READ_BYTES and (count := self._port.in_waiting):
                 self._unread += self._port.read(count)
         except OSError as error:
             raise self._lost(error) from error
@@ -125,7 +125,8 @@ class Link:
 
     def _silence(self) -> LanefixError:
         if cause := self._cause_of_exit():
-            return LanefixError(f"board {self.name} stopped: {cause}")
+            state = "is out of memory" if cause.startswith("MemoryError") else "stopped"
+            return LanefixError(f"board {self.name} {state}: {cause}")
         if self._answered:
             return LanefixError(f"board {self.name} stopped answering for {self._timeout_s:g} s")
         return LanefixError(
