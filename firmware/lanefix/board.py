@@ -11,10 +11,6 @@ from lanefix.protocols.nmea import sentence
 from lanefix.settings import Settings
 from lanefix.solver.solution import NARROW
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    pass
-
 _GRACE_MS = const(5000)  # for a host to get in, before the watchdog starts or after a crash
 _FAULT_REPEAT_MS = const(5000)
 _LED_HOLD_MS = const(2500)
@@ -27,7 +23,11 @@ class Board:
         self._app = app = App(Settings(), write_console)
         app.settings_path = path
         self._links: list[tuple[Console | Uart, Link]] = [(Console(), Link(app, write_console))]
-        self._rover = self._base = self._output = self._led = self._watchdog = None  # type: Any
+        self._rover: Uart | None = None
+        self._base: Uart | None = None
+        self._output: Uart | None = None
+        self._led: machine.Pin | None = None
+        self._watchdog: machine.WDT | None = None
         self._fault = ""  # a board that is set up wrongly gives no positions, and says why
         for step in (self._load, self._open_ports, self._open_led):
             try:
@@ -49,7 +49,8 @@ class Board:
     def _open_ports(self) -> None:
         from lanefix.settings_text import parse_port
 
-        app, opened = self._app, {}  # type: Any, Any
+        app = self._app
+        opened: dict[int, Uart] = {}
         for role in ("rover", "base", "output"):
             port = parse_port(getattr(app.settings, role + "_port"))
             if not port:

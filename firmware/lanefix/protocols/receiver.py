@@ -100,11 +100,8 @@ class Receiver:
         """Store a signal, in the units of `Epoch`. Of two for one slot, the more whole wins."""
         first = (satellite >> 6) * 32 - 1
         slot = SLOT_OF[first + signal_id] if 0 < signal_id <= 32 else NO_SLOT
-        if slot == NO_SLOT or not self.systems >> (satellite >> 6) & 1:
-            self.counters.add("signals_unknown")
-            return
-        if not flags & 3:
-            self.counters.add("signals_invalid")
+        if slot == NO_SLOT or not flags & 3:
+            self.counters.add("signals_unknown" if slot == NO_SLOT else "signals_invalid")
             return
         row = self.place(satellite, rough, cn0)
         if row == NO_ROW:
@@ -125,7 +122,9 @@ class Receiver:
         """Find or make the satellite's row. Return NO_ROW, and count why, if it gets none."""
         epoch = self.epoch
         row = epoch.row_of[satellite]
-        if row == NO_ROW:
+        if not self.systems >> (satellite >> 6) & 1:
+            self.counters.add("signals_unknown")
+        elif row == NO_ROW:
             row = epoch.add_row(satellite, rough)
             if row == NO_ROW:
                 return self._replace_weakest(satellite, rough, cn0)
