@@ -115,6 +115,16 @@ def test_repeated_epochs_are_left_out(read):
         assert read(header() + body([0, 1, 1, 0, 2])) == EXPECTED
 
 
+def test_one_wild_time_hides_nothing_but_a_real_gap_is_kept(read):
+    def next_day(seconds):
+        return body(seconds).replace("03 19", "03 20")
+
+    with pytest.warns(UserWarning, match="far ahead"):
+        assert read(header() + body([0]) + next_day([0]) + body([1, 2])) == EXPECTED
+    assert len(read(header() + body([0]) + next_day([0]))) == 2
+    assert len(read(header() + body([0]) + next_day([0, 1]))) == 3
+
+
 def test_files_joined_end_to_end(read):
     first, second = header() + body([0]), header() + body([1, 2])
     assert read(first + second) == EXPECTED

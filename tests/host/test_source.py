@@ -1,6 +1,8 @@
 import gzip
 import os
 import random
+import subprocess
+import sys
 import threading
 import tracemalloc
 
@@ -113,6 +115,13 @@ def test_compact_rinex_is_streamed(tmp_path, long_compact):
     tracemalloc.stop()
     assert characters > 4_000_000
     assert peak_bytes < 2_500_000
+
+
+def test_a_program_may_end_with_the_file_open(tmp_path, long_compact):
+    path = saved(tmp_path, ncompress.compress(long_compact.encode()))
+    script = "import sys, lanefix_host.formats.source as s; f = s.open_lines(sys.argv[1]); next(f)"
+    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_stopping_early_leaves_no_thread(tmp_path, long_compact):

@@ -6,7 +6,7 @@ limit is not met.
 examples:
   lanefix validate out.nmea --truth-xyz -3962108.673 3381309.574 3668678.638
   lanefix validate out.nmea --truth reference.pos --min-fix-rate 99 --max-wrong-fixes 0 --json
-  lanefix validate out.nmea --truth-llh 35.339325 139.522173 65.71 --report out.html
+  lanefix validate out.nmea --truth-llh 35.33932578 139.52217313 65.712 --report out.html
   lanefix validate out.nmea --csv out.csv --pos out.pos --gpx out.gpx
 """
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lanefix_host import gpstime
 from lanefix_host.errors import LanefixError
@@ -29,7 +28,9 @@ class Pattern:
     mean_m: Array  # by zenith angle
     grid_m: Array | None  # by azimuth, from 0 to 360 degrees inclusive, and zenith angle
 
-    def variation_m(self, zenith_rad: ArrayLike, azimuth_rad: ArrayLike | None = None) -> Any:
+    def variation_m(
+        self, zenith_rad: float | Array, azimuth_rad: float | Array | None = None
+    ) -> Any:
         """The variation in a direction, or in arrays of them. Past the table, its end holds."""
         if self.grid_m is None or azimuth_rad is None:
             return np.interp(zenith_rad, self.zeniths_rad, self.mean_m)

@@ -15,6 +15,7 @@ from lanefix_host.formats.source import Lines
 
 _EVENT_FLAGS = "2345"
 _SLIP_FLAG = "6"
+_LONG_LEAP_NS = 600 * gpstime.SECOND_NS
 _OLD_EPOCH = re.compile(r"(?:(?: [ \d]\d){5} [ \d]\d\.[\d ]{7}| {26})  [0-6 ][ \d]{2}\d")
 _name = lru_cache(maxsize=1024)(satellite_name)
 
@@ -39,6 +40,7 @@ class EpochReader:
         self._layouts: dict[str, Layout] = {}
         self._row_lengths: dict[str, int] = {}  # each satellite's last, to judge a last line by
         self._lacks_lines = False
+        self._held: Epoch | None = None
         self._warned: set[str] = set()
         for system in systems:
             if self.header.version < 3 or system in self.header.types:
@@ -46,16 +48,9 @@ class EpochReader:
 
     def epochs(self, keep: Callable[[int], bool] | None = None) -> Iterator[Epoch]:
         """Epochs in order of time. Those that `keep` turns down are not parsed."""
-        last_ns = -1
+        keep = keep or (lambda _: True)
         try:
-            for time_ns, rows in self._records():
-                wanted = time_ns > last_ns and (keep is None or keep(time_ns))
-                satellites = self._satellites(rows, wanted)
-                if time_ns <= last_ns and satellites is not None:
-                    self._warn_once("epochs that repeat or go back in time are left out")
-                last_ns = max(last_ns, time_ns)
-                if wanted and satellites is not None:
-                    yield Epoch(time_ns, satellites)
+            yield from self._in_order(keep)
             cut_short = self._lines.source.cut_short
         except _CutShortError:
             cut_short = True
@@ -63,8 +58,35 @@ class EpochReader:
             if not self._lines.unterminated:
                 raise
             cut_short = True
+        if self._held and keep(self._held.time_ns):
+            yield self._held
         if cut_short:
             self._lines.warn("the file is cut short; only its whole epochs are used")
+
+    def _in_order(self, keep: Callable[[int], bool]) -> Iterator[Epoch]:
+        """One wild time would hide all later epochs, so a long leap waits for the next epoch."""
+        last_ns = -1
+        for time_ns, rows in self._records():
+            if held := self._held:
+                self._held = None
+                if time_ns < held.time_ns:
+                    self._warn_once("an epoch far ahead of its neighbours is left out")
+                else:
+                    last_ns = held.time_ns
+                    if keep(last_ns):
+                        yield held
+            leaps = 0 <= last_ns < time_ns - _LONG_LEAP_NS
+            wanted = leaps or (time_ns > last_ns and keep(time_ns))
+            if (satellites := self._satellites(rows, wanted)) is None:
+                continue
+            if leaps:
+                self._held = Epoch(time_ns, satellites)
+            elif time_ns <= last_ns:
+                self._warn_once("epochs that repeat or go back in time are left out")
+            else:
+                last_ns = time_ns
+                if wanted:
+                    yield Epoch(time_ns, satellites)
 
     def _records(self) -> Iterator[tuple[int, Iterator[tuple[str, str]]]]:
         """Each epoch's time, and its rows, which must be used up before the next is asked for."""

@@ -49,13 +49,13 @@ class Layout:
             if code and name[0] in _QUANTITIES:
                 # The band tells apart the two names of B1I: a file may list both and fill one.
                 groups.setdefault((code, name[1]), [-1] * 4)[_QUANTITIES[name[0]]] = column
-        self._columns = [(code, *columns) for (code, _), columns in groups.items()]
+        self._columns = [(code, columns) for (code, _), columns in groups.items()]
         self.codes = list(dict.fromkeys(code for code, _ in groups))
 
     def signals(self, satellite: str, row: str) -> dict[str, Signal]:
         values = self._values(row)
         signals = {}
-        for code, pseudorange, phase, doppler, strength in self._columns:
+        for code, (pseudorange, phase, doppler, strength) in self._columns:
             code_m, cycles = values[pseudorange], values[phase]
             if code_m or cycles:
                 at = phase * FIELD_WIDTH + VALUE_WIDTH

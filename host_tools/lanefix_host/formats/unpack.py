@@ -1,5 +1,6 @@
 """The bytes of a file, streamed out of whatever gzip, compress, bzip2, xz or zip it came in."""
 
+import atexit
 import bz2
 import gzip
 import io
@@ -131,12 +132,18 @@ def _uncompress(packed: Any) -> Iterator[io.BufferedReader]:
             except Exception as error:
                 failures.append(error)
 
+    def stop() -> None:
+        stream.close()
+        thread.join()
+
+    stream = open(read_end, "rb")
     thread = threading.Thread(target=push, daemon=True)
     thread.start()
+    atexit.register(stop)  # Python crashes if it ends with the thread still inside the library
     try:
-        with open(read_end, "rb") as stream:
-            yield stream
+        yield stream
     finally:
-        thread.join()
+        atexit.unregister(stop)
+        stop()
     if failures:
         raise ValueError(failures[0])
