@@ -2,9 +2,6 @@
 
 from math import exp, sqrt
 
-# How much the zenith delay falls with each metre of height, as a share of itself.
-ZENITH_LAPSE_PER_M = 1.35e-4
-
 
 def zenith_delay_m(height_m: float) -> float:
     """Saastamoinen's hydrostatic delay, plus a mid-latitude mean for water vapour."""

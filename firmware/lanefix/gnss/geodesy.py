@@ -54,6 +54,23 @@ class Frame:
         out[1] = self.sin_lon * outward + self.cos_lon * east
         out[2] = self.sin_lat * up + self.cos_lat * north
 
+    def turn_covariance(self, packed: "list[float]") -> None:
+        """Turn a packed covariance from ECEF to east, north and up, in place."""
+        xx, xy, yy, xz, yz, zz = packed
+        sine, cosine = self.sin_lon, self.cos_lon
+        east_x, east_y = cosine * xy - sine * xx, cosine * yy - sine * xy
+        ee, east_out = cosine * east_y - sine * east_x, cosine * east_x + sine * east_y
+        out_out, out_z, east_z = xx + yy - ee, cosine * xz + sine * yz, cosine * yz - sine * xz
+        sine, cosine = self.sin_lat, self.cos_lat
+        north_out, north_z = cosine * out_z - sine * out_out, cosine * zz - sine * out_z
+        nn = cosine * north_z - sine * north_out
+        packed[0], packed[1], packed[2] = ee, cosine * east_z - sine * east_out, nn
+        packed[3], packed[4] = (
+            cosine * east_out + sine * east_z,
+            cosine * north_out + sine * north_z,
+        )
+        packed[5] = out_out + zz - nn
+
 
 class _GridAngle:
     """The fixed-point sine and cosine of the grid angle last asked for."""

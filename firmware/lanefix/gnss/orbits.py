@@ -146,7 +146,8 @@ class Orbits:
             raw.crc / 64, raw.crs / 64,
             raw.af0 * _LIGHT_M_PER_S / 2**34, raw.af1 * _LIGHT_M_PER_S / 2**50,
             raw.af2 * _LIGHT_M_PER_S / 2**66, _wrap_s(raw.toe_s - raw.toc_s),
-            raw.group_delay_ps * _LIGHT_M_PER_S * 1e-12, sqrt(1.0 - (raw.eccentricity / 2**33) ** 2),
+            raw.group_delay_ps * _LIGHT_M_PER_S * 1e-12,
+            sqrt(1.0 - (raw.eccentricity / 2**33) ** 2),
         )  # fmt: skip
         for index, whole in enumerate(integers):
             self._integers[slot][index] = whole
@@ -234,7 +235,9 @@ class Orbits:
         turn_rate = node_rate * _RAD_PER_UNIT + node_rate_rest
         vx_mps = radial_mps * cos_u - along_mps * sin_u - turn_rate * y_m
         vy_mps = plane_mps * cos_i - lift_mps * sin_i + turn_rate * x_m
-        self._sincos(node + node_rate * age_s, node_rest + node_rate_rest * age_s + turn_rate * part_s)
+        self._sincos(
+            node + node_rate * age_s, node_rest + node_rate_rest * age_s + turn_rate * part_s
+        )
         sine, cosine = self._sine, self._cosine
         self.x_m, self.y_m = x_m * cosine - y_m * sine, x_m * sine + y_m * cosine
         self.vx_mps, self.vy_mps = vx_mps * cosine - vy_mps * sine, vx_mps * sine + vy_mps * cosine

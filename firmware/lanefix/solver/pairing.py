@@ -28,19 +28,27 @@ class Pairing:
         self.motion_m = floats(capacity)
         self.orbit_age_s = [0] * capacity
         self.clock_rough = 0  # the bulk of the difference between the receiver clocks
-        self.common = 0  # satellites with code at both ends, whether or not they have an orbit
 
-    def place_base(self, position: "tuple[int, int, int]") -> None:
+    def _place_base(self, position: "tuple[int, int, int]") -> None:
         sky = self._sky
         sky.origin_x_m = position[0] / UNITS_PER_M
         sky.origin_y_m = position[1] / UNITS_PER_M
         sky.origin_z_m = position[2] / UNITS_PER_M
         self.frame.place(sky.origin_x_m, sky.origin_y_m, sky.origin_z_m)
 
-    def pair(self, rover: Epoch, base: Epoch, age_ms: int, systems: int, min_sine: float) -> None:
+    def pair(
+        self,
+        rover: Epoch,
+        base: Epoch,
+        origin: "tuple[int, int, int]",
+        age_ms: int,
+        systems: int,
+        min_sine: float,
+    ) -> None:
         """Fill the sky. `systems` has a bit for each system to use."""
         sky = self._sky
-        sky.count = self.common = 0
+        sky.count = 0
+        self._place_base(origin)
         sky.move_rover(0, 0, 0)
         age_s = age_ms * 1e-3 + (rover.time_ns - base.time_ns) * 1e-9
         for row in range(min(rover.rows, len(sky.satellite))):
@@ -57,7 +65,6 @@ class Pairing:
             if slot == SLOTS:
                 self._counters.add("satellites_without_base")
                 continue
-            self.common += 1
             rough = rover.rough[row] - base.rough[base_row]
             if not sky.count:
                 self.clock_rough = rough

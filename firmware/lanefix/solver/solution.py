@@ -9,11 +9,13 @@ class Solution:
     """Filled in place by the solver. Only `lane` and `reason` mean anything when lane is NONE."""
 
     def __init__(self) -> None:
+        self.position = [0, 0, 0]  # the rover's antenna reference point, ECEF in 0.1 mm
+        self.covariance = [0.0] * 6  # east, north, up in m**2: ee, en, nn, eu, nu, uu
+        self.clear()
+
+    def clear(self) -> None:
         self.lane = NONE
         self.reason = ""  # why the lane is not NARROW, as one UPPER_CASE name; empty when it is
-        self.position = [0, 0, 0]  # the rover's antenna reference point, ECEF in 0.1 mm
-        # East, north, up in m**2: ee, en, nn, eu, nu, uu.
-        self.covariance = [0.0] * 6
         self.residual_rms_m = 0.0  # of the pseudoranges
         self.hdop = 0.0
         self.satellites = 0

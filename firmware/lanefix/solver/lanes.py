@@ -1,0 +1,86 @@
+"""Turn single-difference ambiguities into the double-difference lanes of the cascade."""
+
+from lanefix.gnss.signals import FREQUENCY_KHZ, SLOTS
+from lanefix.kernels.compat import const
+from lanefix.solver.estimate import Estimate
+from lanefix.solver.measurements import MAX_GROUPS, Measurements
+from lanefix.solver.solution import EXTRA_WIDE, NARROW, NONE, WIDE
+
+_EXTRA_WIDE_KHZ = const(125000)  # a wavelength of 2.4 m
+_ROUNDING = 1.000001  # covers what 32-bit floats lose while variances shrink a millionfold
+
+
+class Lanes:
+    """Every step is an integer transformation that can be undone, so no information is lost."""
+
+    def __init__(self, estimate: Estimate, row_of: bytearray) -> None:
+        self._estimate, self._row_of = estimate, row_of
+        self.reference = bytearray(
+            MAX_GROUPS
+        )  # each group's signal that the rest are taken against
+        self._merit = [0.0] * MAX_GROUPS
+
+    def double_difference(self, given: Measurements) -> None:
+        """Take the receivers' phase biases out. Reference rows get lane NONE, the rest NARROW."""
+        estimate = self._estimate
+        self._choose_references(given)
+        for row in range(estimate.reals, estimate.size):
+            signal = estimate.tag[row]
+            reference = self.reference[given.group[signal]]
+            estimate.lane[row] = NONE if signal == reference else NARROW
+            if signal != reference:
+                estimate.add_row(row, self._row_of[reference], -1)
+
+    def _choose_references(self, given: Measurements) -> None:
+        """Prefer a satellite with many good phases, so that a system's groups agree on it."""
+        row_of, merit = self._row_of, self._merit
+        for group in range(given.groups):
+            merit[group] = 0.0
+        for place in range(given.satellites):
+            first, end = given.first_signal[place], given.first_signal[place + 1]
+            count, total_m2 = 0, given.range_variance[place]
+            for signal in range(first, end):
+                if row_of[signal]:
+                    count += 1
+                    total_m2 += given.phase_variance[signal]
+            own = count * count * count / (total_m2 or 1.0)
+            for signal in range(first, end):
+                if row_of[signal] and own > merit[given.group[signal]]:
+                    merit[given.group[signal]], self.reference[given.group[signal]] = own, signal
+
+    def widen(self, given: Measurements) -> None:
+        """Take from each ambiguity that of the same satellite's next higher frequency.
+
+        The lowest frequencies go first, so that what is taken away is still a plain ambiguity.
+        """
+        estimate, row_of, band = self._estimate, self._row_of, given.band
+        lane, tag = estimate.lane, estimate.tag
+        for slot in range(SLOTS - 1, 0, -1):
+            for row in range(estimate.reals + 1, estimate.size):
+                signal = tag[row]
+                if band[signal] % SLOTS != slot or not lane[row]:
+                    continue
+                above = tag[row - 1]
+                if given.owner[above] != given.owner[signal]:
+                    continue
+                # Both parts of a lane must be against one satellite, or its range stays in.
+                anchor = given.find(
+                    given.owner[self.reference[given.group[signal]]], given.group[above]
+                )
+                anchor_row = row_of[anchor] if anchor >= 0 else 0
+                if lane[row - 1]:
+                    estimate.add_row(row, row - 1, -1)
+                if anchor_row and lane[anchor_row]:
+                    estimate.add_row(row, anchor_row, 1)
+                if anchor_row:
+                    beat_khz = FREQUENCY_KHZ[band[above]] - FREQUENCY_KHZ[band[signal]]
+                    lane[row] = EXTRA_WIDE if beat_khz < _EXTRA_WIDE_KHZ else WIDE
+
+    def keep_up_to(self, last_lane: int) -> None:
+        """Drop the reference rows and all lanes past `last_lane`."""
+        estimate = self._estimate
+        for row in range(estimate.size - 1, estimate.reals - 1, -1):
+            if NONE < estimate.lane[row] <= last_lane:
+                estimate.covariance[row * (row + 3) >> 1] *= _ROUNDING
+            else:
+                estimate.drop(row)

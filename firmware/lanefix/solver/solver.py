@@ -1,0 +1,137 @@
+"""One epoch in, one position out."""
+
+from math import radians, sin, sqrt
+
+from lanefix.counters import Counters
+from lanefix.gnss.epoch import Epoch
+from lanefix.gnss.geodesy import UNITS_PER_M
+from lanefix.gnss.gpstime import difference_ms
+from lanefix.gnss.orbits import Orbits
+from lanefix.gnss.signals import SYSTEM_LETTERS
+from lanefix.gnss.station import Stations
+from lanefix.solver import single
+from lanefix.solver.differences import Differences
+from lanefix.solver.measurements import Measurements
+from lanefix.solver.noise import Noise
+from lanefix.solver.pairing import Pairing
+from lanefix.solver.resolver import Resolver
+from lanefix.solver.sky import Sky
+from lanefix.solver.solution import SINGLE, Solution
+from lanefix.solver.weights import Weights
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+STAGES = ("orbits", "coarse", "differences", "code", "float", "lanes", "search")
+
+_LONGEST_BASELINE_M = 1000000
+# Errors that last, such as multipath and antennas, do not show in one epoch's residuals. These
+# bring the stated sigmas up to the errors seen against known positions.
+_VARIANCE_MARGIN = 2.0
+_LEAST_VARIANCE_M2 = 1e-6
+
+
+class Solver:
+    """Makes all its buffers at once, from the limits in `settings`."""
+
+    def __init__(
+        self,
+        settings: "Any",
+        orbits: Orbits,
+        stations: Stations,
+        counters: Counters,
+        lap: "Callable[[str], None]",
+    ) -> None:
+        self._settings, self._orbits, self._stations = settings, orbits, stations
+        self._counters, self._lap = counters, lap
+        self._noise = Noise()
+        self._resolver = Resolver(settings, self._noise, lap)  # first, for it is the largest
+        self._measurements = Measurements(settings.max_satellites, settings.max_signals)
+        self._sky = Sky(settings.max_satellites, counters)
+        self._pairing = Pairing(self._sky, orbits, counters)
+        weights = Weights(settings, self._noise)
+        self._differences = Differences(self._sky, self._pairing, stations, weights, counters)
+        self._base_position: tuple[int, int, int] | None = None
+        self._systems, self._min_sine = 0, 0.0
+        self._offset_m = [0.0, 0.0, 0.0]
+        self._solution = Solution()
+
+    def solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
+        """The result is the same object every time. `base` may be of any age."""
+        settings, solution = self._settings, self._solution
+        solution.clear()
+        self._orbits.begin_epoch(rover.time_ms)
+        self._systems = 0
+        for letter in settings.systems:
+            self._systems |= 1 << SYSTEM_LETTERS.index(letter)
+        self._min_sine = sin(radians(settings.elevation_mask_deg))
+        reason = self._solve_relative(rover, base) if base else "NO_BASE"
+        if reason:
+            self._solve_single(rover, reason)
+        return solution
+
+    def _solve_relative(self, rover: Epoch, base: Epoch) -> str:
+        """Return why there is no position relative to the base, or nothing if there is one."""
+        sky, solution, origin = self._sky, self._solution, self._stations.base_position
+        solution.base_age_ms = age_ms = difference_ms(rover.time_ms, base.time_ms)
+        if abs(age_ms) > 1000.0 * self._settings.max_base_age_s + 20.0:  # tags differ by clocks
+            return "BASE_TOO_OLD"
+        if not origin:
+            return "NO_BASE_POSITION"
+        if origin != self._base_position or not self._settings.learn:
+            self._base_position = origin
+            self._noise.reset()
+        self._noise.begin_epoch(rover.time_ms // 1000)
+        self._pairing.pair(rover, base, origin, age_ms, self._systems, self._min_sine)
+        self._lap("orbits")
+        if sky.count < 4:
+            return "FEW_COMMON_SATELLITES"
+        if not sky.find_rover():
+            return "BAD_CODE"
+        if max([abs(axis_m) for axis_m in sky.rover_m]) > _LONGEST_BASELINE_M:
+            return "BASE_TOO_FAR"
+        solution.hdop = self._hdop()
+        self._lap("coarse")
+        self._differences.fill(self._measurements, rover, base, age_ms)
+        self._lap("differences")
+        if not self._resolver.resolve(self._measurements, solution):
+            return "POOR_GEOMETRY"
+        verdict, offset_m = self._resolver.verdict, self._offset_m
+        sky.frame.to_ecef(verdict.offset_m[0], verdict.offset_m[1], verdict.offset_m[2], offset_m)
+        for axis in range(3):
+            units = sky.rover_m[axis] * UNITS_PER_M + round(offset_m[axis] * UNITS_PER_M)
+            solution.position[axis] = origin[axis] + units
+        for at in range(6):
+            solution.covariance[at] = _VARIANCE_MARGIN * verdict.covariance[at]
+        for at in (0, 2, 5):
+            solution.covariance[at] = max(solution.covariance[at], 0.0) + _LEAST_VARIANCE_M2
+        return ""
+
+    def _solve_single(self, rover: Epoch, reason: str) -> None:
+        sky, solution = self._sky, self._solution
+        if not single.find_single(
+            sky, rover, self._orbits, self._systems, self._min_sine, self._counters
+        ):
+            is_unplaced = sky.count < min(4, rover.rows)
+            solution.reason = (
+                "NO_EPHEMERIS" if is_unplaced else "FEW_SATELLITES" if sky.count < 4 else "BAD_CODE"
+            )
+            return
+        solution.lane, solution.reason = SINGLE, reason
+        solution.satellites = sum([sky.usable[index] for index in range(sky.count)])
+        for axis in range(3):
+            solution.position[axis] = sky.rover_m[axis] * UNITS_PER_M
+        solution.hdop = self._hdop()
+        mean_square_m2 = max(sky.normal.matrix[0], 0.0) / solution.satellites
+        solution.residual_rms_m = sqrt(mean_square_m2)
+        for at in range(6):
+            solution.covariance[at] *= single.VARIANCE_M2 + mean_square_m2
+
+    def _hdop(self) -> float:
+        """Leave the coarse fit's cofactors, as east, north and up, in the solution's covariance."""
+        sky, covariance = self._sky, self._solution.covariance
+        sky.normal.invert_leading(covariance)
+        sky.frame.turn_covariance(covariance)
+        return sqrt(max(covariance[0] + covariance[2], 0.0))

@@ -1,0 +1,177 @@
+"""The classical cascade: one lane at a time, each tested before the next rests on it."""
+
+from math import exp, log, sqrt
+
+from lanefix.solver.combinations import Combinations
+from lanefix.solver.estimate import Estimate
+from lanefix.solver.integer_search import Lambda
+from lanefix.solver.measurements import Measurements
+from lanefix.solver.solution import EXTRA_WIDE, FLOAT, NARROW, WIDE
+from lanefix.solver.verdict import (
+    LEAST_NARROW,
+    LOG_ODDS_OF_NO_MODEL,
+    Verdict,
+    likelihood_ratio,
+    log_evidence,
+    misfit_spread,
+    safe_exp,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_MOST_AT_ONCE = 32  # a larger lane goes in parts, the most precise first
+_MAX_NODES = 4000
+# Gao et al. (2021)
+_ROUNDING_LIMIT_CYCLES = 0.2
+_WIDE_LANE_SINE = 0.342  # 20 degrees
+
+
+def _rounding_risk(variance: float) -> float:
+    """An upper bound on the chance that a normal error passes half a cycle."""
+    sigmas = 0.5 / sqrt(variance)
+    return min(1.0, 0.8 * exp(-0.5 * min(sigmas * sigmas, 120.0)) / sigmas)
+
+
+class Stepwise:
+    """A lane that fails its test stays float, and is tried again together with the next."""
+
+    def __init__(self, estimate: Estimate, combinations: Combinations, settings: "Any") -> None:
+        self._estimate, self._combinations, self._settings = estimate, combinations, settings
+        self._lambda = Lambda(_MOST_AT_ONCE)
+        self._integers: list[float | None] = [None] * len(estimate.tag)  # by tag
+        self._stages = [Verdict() for _ in range(NARROW + 1 - FLOAT)]  # as each lane left it
+        self._last = self._before_last = self._stages[0]
+        self._count = 0
+        self._misfit = self._doubt = 0.0  # summed over the steps taken
+
+    def search(self, given: Measurements, verdict: Verdict) -> None:
+        estimate = self._estimate
+        for tag in range(len(self._integers)):
+            self._integers[tag] = None
+        self._count, self._misfit, self._doubt = 0, 0.0, 0.0
+        self._reach(FLOAT)
+        for lane in range(EXTRA_WIDE, NARROW + 1):
+            if any([estimate.lane[row] == lane for row in range(estimate.reals, estimate.size)]):
+                if self._resolve(given, lane, verdict):
+                    self._reach(lane)
+                elif self._settings.estimator == "rounding":
+                    break
+        if self._settings.cascade != "auto":
+            if not self._combinations.have_parity(given, self._integers):
+                self._last, verdict.reason = self._stages[0], "PARITY"
+        self._report(self._last, verdict)
+        verdict.trust = float(verdict.lane == NARROW)
+
+    def fall_back(self, verdict: Verdict) -> None:
+        if self._last.lane == NARROW:
+            self._report(self._before_last, verdict)
+
+    def mean_square(self, row: int, centre: float) -> float:
+        return (self._estimate.mean[row] - centre) ** 2
+
+    def _reach(self, lane: int) -> None:
+        stage = self._stages[lane - FLOAT]
+        stage.lane, stage.fixed = lane, self._count
+        stage.place(self._estimate.mean, self._estimate.covariance, self._spread(0, 0.0))
+        self._before_last, self._last = self._last, stage
+
+    def _report(self, stage: Verdict, verdict: Verdict) -> None:
+        verdict.lane, verdict.fixed = stage.lane, stage.fixed
+        verdict.place(stage.offset_m, stage.covariance, 1.0)
+
+    def _spread(self, count: int, misfit: float) -> float:
+        return misfit_spread(self._count + count, self._misfit + misfit)
+
+    def _resolve(self, given: Measurements, lane: int, verdict: Verdict) -> bool:
+        """Fix all that is still float up to a lane, or its first parts, and say if any was."""
+        is_widelane = self._settings.cascade == "widelane"
+        if is_widelane and lane < WIDE and self._settings.estimator == "auto":
+            return self._round_geometry_free(lane)
+        before = self._count
+        for min_sine in (_WIDE_LANE_SINE, 0.0) if is_widelane and lane == WIDE else (0.0,):
+            rows = self._choose(given, lane, min_sine)
+            if lane == NARROW and len(rows) < LEAST_NARROW:
+                verdict.reason = "FEW_PHASES"
+                return False
+            while rows:
+                if not self._step(rows, verdict if self._count == before else Verdict()):
+                    return self._count > before and self._settings.estimator != "rounding"
+                rows = self._choose(given, lane, min_sine)
+        return self._count > before
+
+    def _choose(self, given: Measurements, lane: int, min_sine: float) -> "list[int]":
+        """The rows for one step, from the last up, which is the order that they can be fixed in."""
+        estimate = self._estimate
+        rows = [
+            row
+            for row in range(estimate.reals, estimate.size)
+            if estimate.lane[row] <= lane
+            and given.partials[given.owner[estimate.tag[row]]][0] >= min_sine
+        ]
+        rows.sort(key=estimate.variance)
+        return sorted(rows[:_MOST_AT_ONCE], reverse=True)
+
+    def _round_geometry_free(self, lane: int) -> bool:
+        estimate, before = self._estimate, self._count
+        for row in range(estimate.size - 1, estimate.reals - 1, -1):
+            value = self._combinations.geometry_free[estimate.tag[row]]
+            if estimate.lane[row] == lane and abs(value - round(value)) < _ROUNDING_LIMIT_CYCLES:
+                self._fix(row, round(value))
+        return self._count > before
+
+    def _fix(self, row: int, integer: float) -> None:
+        self._integers[self._estimate.tag[row]] = integer
+        self._misfit += self._estimate.fix(row, integer)
+        self._count += 1
+
+    def _step(self, rows: "list[int]", verdict: Verdict) -> bool:
+        """Estimate the integers of some rows, test them, and fix them if they pass."""
+        estimate, search, settings = self._estimate, self._lambda, self._settings
+        count = len(rows)
+        for index, row in enumerate(rows):
+            search.ambiguities[index] = estimate.mean[row]
+            for other in range(index + 1):
+                at = (rows[other] * (rows[other] + 1) >> 1) + row
+                search.lower[index][other] = estimate.covariance[at]
+        verdict.risk, verdict.reason = 1.0, "SEARCH_LIMIT"
+        if not search.decorrelate(count):
+            return False
+        log_determinant = sum([log(search.variances[index]) for index in range(count)])
+        verdict.adop_cycles = exp(0.5 * log_determinant / count)
+        earlier_count, earlier_misfit = self._count, self._misfit
+        if settings.estimator == "rounding":
+            variances = [estimate.variance(row) for row in rows]
+            for row, integer in [(row, round(estimate.mean[row])) for row in rows]:
+                self._fix(row, integer)
+            risk = sum([_rounding_risk(max(v, 1e-6) * self._spread(0, 0.0)) for v in variances])
+            passed, verdict.reason = risk <= settings.failure_probability, "AMBIGUOUS"
+        elif settings.estimator == "bootstrap":
+            search.bootstrap()
+            spread = self._spread(count, search.best_misfit)
+            risk = sum([_rounding_risk(search.variances[index] * spread) for index in range(count)])
+            passed, verdict.reason = risk <= settings.failure_probability, "AMBIGUOUS"
+        elif search.search(_MAX_NODES):
+            best, second = (
+                earlier_misfit + search.best_misfit,
+                earlier_misfit + search.second_misfit,
+            )
+            odds = likelihood_ratio(earlier_count + count, second, best)
+            risk = odds / (1.0 + odds)
+            verdict.ratio = search.second_misfit / max(search.best_misfit, 0.01)
+            passed, verdict.reason = verdict.ratio >= settings.ratio_threshold, "RATIO"
+        else:
+            return False
+        verdict.risk = min(risk, 1.0)
+        if not passed:
+            return False
+        if self._count == earlier_count:
+            for index, row in enumerate(rows):
+                self._fix(row, search.best[index])
+        # Had an earlier step been wrong, these ambiguities would lie anywhere.
+        evidence = log_evidence(count, log_determinant, self._misfit - earlier_misfit)
+        unseen = (exp(LOG_ODDS_OF_NO_MODEL) + self._doubt) * safe_exp(-evidence)
+        verdict.risk, verdict.reason = (risk + unseen) / (1.0 + unseen), ""
+        self._doubt += risk
+        return True

@@ -1,0 +1,69 @@
+"""What an integer search found, and how likely it is to be wrong."""
+
+from math import exp, log
+
+from lanefix.solver.solution import FLOAT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+# How many ambiguities' worth of misfit the noise model counts for. The noise level is taken to be
+# uncertain by that much, which turns the Gaussian likelihood into Student's.
+BELIEF = 24.0
+# The odds, before the search, that the phases have no integer structure at all.
+LOG_ODDS_OF_NO_MODEL = log(0.01)
+
+LEAST_NARROW = 4  # three narrow lanes fit any position
+
+_LOG_2PI_E = 2.8378771
+
+
+def log_evidence(count: int, log_determinant: float, misfit: float) -> float:
+    """How much likelier `count` ambiguities are near these integers than scattered evenly."""
+    return 0.5 * (
+        (BELIEF + count - 1.0) * log(1.0 + count / BELIEF)
+        - (BELIEF + count) * log(1.0 + misfit / BELIEF)
+        - count * _LOG_2PI_E
+        - log_determinant
+    )
+
+
+def likelihood_ratio(count: int, misfit: float, best_misfit: float) -> float:
+    return float(((BELIEF + best_misfit) / (BELIEF + misfit)) ** (0.5 * (BELIEF + count)))
+
+
+def misfit_spread(count: int, misfit: float) -> float:
+    """The factor on all variances that a misfit calls for."""
+    return (BELIEF + misfit) / (BELIEF + count)
+
+
+def safe_exp(exponent: float) -> float:
+    """`exp` within the range of a 32-bit float."""
+    return exp(min(max(exponent, -60.0), 60.0))
+
+
+class Verdict:
+    """Filled by either kind of search. Offsets are east, north and up, as in the estimate."""
+
+    def __init__(self) -> None:
+        self.offset_m = [0.0, 0.0, 0.0]
+        self.covariance = [0.0] * 6  # packed
+        self.clear()
+
+    def clear(self) -> None:
+        self.lane = FLOAT  # the last one that is resolved for sure, whether or not it is accepted
+        self.fixed = 0
+        self.risk = 1.0  # the probability that the integers put the position somewhere wrong
+        self.ratio = 0.0
+        self.adop_cycles = 0.0
+        self.trust = 0.0  # how far the noise may be learnt from this epoch, from 0 to 1
+        self.reason = ""
+
+    def place(
+        self, offset_m: "Sequence[float]", covariance: "Sequence[float]", spread: float
+    ) -> None:
+        for axis in range(3):
+            self.offset_m[axis] = offset_m[axis]
+        for at in range(6):
+            self.covariance[at] = covariance[at] * spread
