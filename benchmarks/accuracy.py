@@ -9,7 +9,7 @@ The NMEA of every run is left in build/accuracy.
 import json
 import tempfile
 from functools import partial
-from itertools import compress
+from itertools import compress, product
 from pathlib import Path
 
 import hatanaka
@@ -87,16 +87,20 @@ def run_rtklib(args, cases, name):
             return path
 
         inputs = plain(case["rover"]), plain(case["base"]), list(map(plain, case["nav"]))
-        options = {}
+        antennas = {"": {}}
         if "antex" in case:
-            options["file-rcvantfile"] = plain(case["antex"]).rename(Path(folder, "antennas.atx"))
-            for end in 1, 2:
-                options[f"ant{end}-anttype"] = Observations(inputs[end - 1]).header.antenna
-        for bands, mask_deg in RTKLIB_SETTINGS[args.rtklib]:
-            options |= {"pos1-frequency": BANDS[bands], "pos1-elmask": mask_deg}
-            output = OUTPUT / f"{name}.rtklib-{bands}-{mask_deg}.nmea"
+            rover, base = (Observations(path).header.antenna for path in inputs[:2])
+            antex = plain(case["antex"]).rename(Path(folder, "antennas.atx"))
+            antennas["ANTEX"] = {
+                "file-rcvantfile": antex,
+                "ant1-anttype": rover,
+                "ant2-anttype": base,
+            }
+        for (bands, mask_deg), model in product(RTKLIB_SETTINGS[args.rtklib], antennas):
+            options = {"pos1-frequency": BANDS[bands], "pos1-elmask": mask_deg} | antennas[model]
+            output = OUTPUT / f"{name}.rtklib-{bands}-{mask_deg}{model.lower()}.nmea"
             rtklib.solve(*inputs, case["base_xyz"], output, options, args.every)
-            tracks[f"{bands}, {mask_deg}"] = read_track(output)
+            tracks[f"{bands}, {mask_deg} {model}".strip()] = read_track(output)
     return tracks
 
 
@@ -120,7 +124,7 @@ def row(args, name, case, track, rivals):
     if args.every:
         for each in ours, *theirs.values():
             each.epochs = int(ours.comparison.judged.sum())
-    cells = [name, f"{case['baseline_km']:g}", ours.epochs, *fixes(ours)]
+    cells = [name, f"{case['baseline_km']:g}", ours.total, *fixes(ours)]
     cells += [ours.rms(ours.right, 1, 1000), *honesty(ours, "truth_xyz" in case)]
     if theirs:
         best = max(theirs, key=lambda setting: theirs[setting].right.sum())

@@ -84,8 +84,12 @@ class Score:
     def wrong(self):
         return self.comparison.wrong
 
+    @property
+    def total(self):
+        return max(self.epochs, self.solved.sum())
+
     def percent(self, chosen, decimals=1):
-        return figure(100 * chosen.sum() / max(self.epochs, self.solved.sum()), decimals)
+        return figure(100 * chosen.sum() / self.total, decimals)
 
     def rms(self, chosen, decimals, scale=1.0):
         """East / north / up."""

@@ -17,7 +17,7 @@ from lanefix_host.tables import figure, markdown
 _LOW_DEG, _HIGH_DEG = 30, 60
 _LEGEND = f"""Code, Phase: share of the epochs in view. C/N0: mean in dB-Hz; low is under \
 {_LOW_DEG} degrees, high over {_HIGH_DEG}.
-MP: RMS code multipath. Noise: RMS for one receiver. Outliers are left out of the noise."""
+MP: RMS code multipath. Noise: RMS of one receiver's code in m and phase in mm, without outliers."""
 
 
 def as_text(survey: Survey, per_satellite: bool) -> str:
@@ -74,7 +74,7 @@ def _cells(tally: Tally) -> dict[str, str]:
         "MP, m": figure(tally.multipath_m.rms(), 3),
         "Slips": str(tally.slips) if tally.multipath_m.count or tally.slips else "-",
         "Noise, m": figure(tally.code_noise_m.rms(), 3),
-        "Phase, mm": figure(tally.phase_noise_m.rms(), 2, 1000),
+        "Noise, mm": figure(tally.phase_noise_m.rms(), 2, 1000),
         "Outliers": str(tally.outliers) if tally.code_noise_m.count else "-",
     }
 
