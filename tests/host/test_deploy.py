@@ -1,0 +1,80 @@
+"""`lanefix deploy` against a real MicroPython REPL."""
+
+import os
+
+import pytest
+from bench_board import BenchBoard
+
+from lanefix_host import firmware
+from lanefix_host.boards import unix
+from lanefix_host.cli import main
+from lanefix_host.device import install, repl, selftest
+
+pytestmark = pytest.mark.skipif(not unix.find_command(), reason="needs MicroPython")
+
+
+@pytest.fixture
+def board(tmp_path):
+    board = BenchBoard(tmp_path)
+    yield board
+    board.close()
+
+
+def names(board):
+    return sorted(path.name for path in board.flash.iterdir())
+
+
+def test_a_new_board_and_then_the_same_board_while_it_runs(board, capsys, monkeypatch):
+    monkeypatch.setattr(install, "READY_SETTINGS", {"": "pico2.cfg"})
+    (board.flash / "main.py").write_text("print('mine')\n")
+    assert main(["deploy", board.power_on().port]) == 0
+    said = capsys.readouterr().out
+    assert "ready file pico2.cfg" in said and "self-test: fixed within" in said
+    assert names(board) == ["lanefix", "lanefix.cfg", "main.py", "main.py.old1"]
+    assert (board.flash / "main.py.old1").read_text() == "print('mine')\n"
+
+    board.wait_for_boot()
+    assert main(["monitor", board.port, "--set", "elevation_mask_deg=17", "--save"]) == 0
+    (board.flash / "lanefix" / "retired.mpy").write_bytes(b"")
+    assert main(["deploy", board.port]) == 0
+    board.wait_for_boot()
+    assert main(["monitor", board.port, "--get", "elevation_mask_deg", "--get", "rover_baud"]) == 0
+    assert capsys.readouterr().out.endswith("elevation_mask_deg = 17.0\nrover_baud = 460800\n")
+    assert names(board) == ["lanefix", "lanefix.cfg", "main.py", "main.py.old1"]
+    assert not (board.flash / "lanefix" / "retired.mpy").exists()
+
+
+@pytest.mark.parametrize("fault", ["memory", "position"])
+def test_a_failed_self_test_changes_nothing(board, capsys, monkeypatch, tmp_path, fault):
+    if fault == "memory":
+        board.heap_bytes = 90 * 1024
+    else:
+        monkeypatch.setattr(selftest, "MAX_ERROR_M", 0.0)
+    (board.flash / "lanefix.cfg").write_text("# old\n")
+    (tmp_path / "new.cfg").write_text("elevation_mask_deg = 12\n")
+    assert main(["deploy", board.power_on().port, "--settings", str(tmp_path / "new.cfg")]) == 2
+    error = capsys.readouterr().err
+    assert "nothing is changed" in error and {"memory": "emory"}.get(fault, "truth") in error
+    assert (
+        names(board) == ["lanefix.cfg"] and (board.flash / "lanefix.cfg").read_text() == "# old\n"
+    )
+
+
+def test_a_failed_copy_changes_nothing(board, capsys, monkeypatch):
+    monkeypatch.setattr(firmware, "board_files", lambda arch: {"a": b"", "x" * 300: b""})
+    assert main(["deploy", board.power_on().port]) == 2
+    assert capsys.readouterr().err.count("\n") == 1 and names(board) == []
+
+
+def test_bad_settings_are_refused_before_the_board_is_touched(tmp_path, capsys):
+    (tmp_path / "bad.cfg").write_text("version = 1\nrover_baud = fast\n")
+    assert main(["deploy", str(tmp_path / "absent"), "--settings", str(tmp_path / "bad.cfg")]) == 2
+    assert "bad.cfg line 2: rover_baud" in capsys.readouterr().err
+
+
+def test_a_missing_port_and_a_silent_one(board, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(repl, "PROMPT_TIMEOUT_S", 0.2)
+    assert main(["deploy", os.fspath(tmp_path / "absent")]) == 2
+    assert main(["deploy", board.port]) == 2
+    output, errors = capsys.readouterr()
+    assert not output and "cannot open" in errors and "no MicroPython prompt" in errors
