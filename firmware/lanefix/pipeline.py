@@ -63,6 +63,8 @@ class Stream:
             name = "lanefix.protocols." + ("ubx" if kind == UBX else "sbf")
             self._decoders[kind] = __import__(name, None, None, ["Decoder"]).Decoder(self.receiver)
         self._decoders[kind].decode(frame.buffer, frame.start, frame.end)
+        if self.receiver.epoch.rows and len(self._decoders) == 1:  # its observations are RTCM
+            self.framer.shrink()
 
 
 class Pipeline:

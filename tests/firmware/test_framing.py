@@ -20,13 +20,15 @@ def sbf(payload, number=4027):
     return b"$@" + binascii.crc_hqx(body, 0).to_bytes(2, "little") + body
 
 
-def split(data, chunk=1 << 20, impatient=True):
+def split(data, chunk=1 << 20, impatient=True, shrink=False):
     counters = Counters()
     framer, found = Framer("x", 6144, counters), []
 
     def collect(is_impatient):
         while kind := framer.next(is_impatient):
             found.append((kind, bytes(framer.buffer[framer.start : framer.end])))
+            if shrink:
+                framer.shrink()
 
     rest = memoryview(data)
     while rest:
@@ -46,10 +48,11 @@ def mixture(rng, count):
     return [rng.choice(makers)() for _ in range(count)]
 
 
+@pytest.mark.parametrize("shrink", [False, True])
 @pytest.mark.parametrize("chunk", [1, 2, 7, 256, 100_000])
-def test_mixed_protocols_in_any_chunking(chunk):
+def test_mixed_protocols_in_any_chunking(chunk, shrink):
     sent = mixture(random.Random(1), 30)
-    found, counts = split(b"".join(frame for _, frame in sent), chunk, impatient=False)
+    found, counts = split(b"".join(frame for _, frame in sent), chunk, False, shrink)
     assert found == sent
     assert counts["x_frames"] == 30
     assert counts["x_bytes_skipped"] == counts["x_frames_damaged"] == 0
@@ -95,8 +98,8 @@ def test_a_pause_inside_a_frame_loses_nothing():
 
 def test_frames_past_the_limit_are_counted_and_only_measurements_grow_the_buffer():
     data = ubx(bytes(7000)) + ubx(bytes(2000), b"\x0a\x31") + sbf(bytes(2000), 4000) + rtcm(b"ok")
-    found, counts = split(data)
-    assert found == [(RTCM, rtcm(b"ok"))]
+    found, counts = split(rtcm(b"ok") + data, 100, shrink=True)
+    assert found == [(RTCM, rtcm(b"ok"))] * 2
     assert counts["frames_oversize"] == 3
 
 

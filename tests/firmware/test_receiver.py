@@ -152,3 +152,9 @@ def test_a_base_epoch_does_not_come_back_a_week_later():
     spy.from_base(msm4(GPS, 0))
     spy.from_rover(*(msm4(GPS, day % 7 * DAY_MS) for day in range(8)))
     assert spy.pairs()[-1] == (0, None)
+
+
+def test_a_stream_of_rtcm_observations_gives_back_the_room_for_larger_frames():
+    spy = Spy()
+    spy.from_rover(msm4(GPS, 0))
+    assert (len(spy.rover.framer.buffer), len(spy.base.framer.buffer)) == (1029, 6144)

@@ -19,11 +19,11 @@ class Framer:
     """Put bytes in with `space` and `commit`, or `feed`; then call `next` until it returns 0.
 
     A header that fails its checksum costs one byte only, so it cannot swallow the frames behind it.
-    The buffer holds one RTCM frame, and grows once if a larger measurement block turns up.
+    The buffer starts at its largest, for a heap in use may have no such gap. It can `shrink`.
     """
 
     def __init__(self, name: str, max_frame_bytes: int, counters: Counters) -> None:
-        self.buffer = bytearray(RTCM_MAX_BYTES)
+        self.buffer = bytearray(max_frame_bytes)
         self.start = self.end = 0  # of the frame that `next` found; all before `end` is dealt with
         self.missing = 3  # the fewest further bytes that could complete a frame
         self._filled = 0
@@ -122,14 +122,26 @@ class Framer:
             is_measurement = word & 0x1FFF == _SBF_MEAS_EPOCH
             if size & 3 or size < 16:
                 return 0
-        if size > len(buffer):
-            if not is_measurement or size > self._max_frame_bytes:
-                self._counters.add("frames_oversize")
-                return 0
-            self.buffer = bytearray(self._max_frame_bytes)
-            self._view = memoryview(self.buffer)
-            self._view[: len(buffer)] = buffer
+        if is_measurement and len(buffer) < size <= self._max_frame_bytes:
+            self._resize(self._max_frame_bytes)  # the receiver was set up anew
+        if size > len(self.buffer):
+            self._counters.add("frames_oversize")
+            return 0
         return size
+
+    def shrink(self) -> None:
+        """Keep room only for RTCM, if what is held allows. This ends the life of a frame."""
+        if len(self.buffer) > RTCM_MAX_BYTES >= self._filled - self.end:
+            self.space()
+            self._resize(RTCM_MAX_BYTES)
+
+    def _resize(self, size: int) -> None:
+        try:
+            view = memoryview(buffer := bytearray(size))
+        except MemoryError:
+            return
+        view[: self._filled] = self._view[: self._filled]
+        self.buffer, self._view = buffer, view
 
     def _is_intact(self, at: int, end: int) -> bool:
         buffer = self.buffer
