@@ -132,5 +132,5 @@ def _sigmas(figures: Figures) -> str:
     table = summary.sigma_table(figures)
     if not table.rows:
         return ""
-    note = "<p>Honest sigmas hold about 95% of the errors, and are close to the RMS.</p>"
+    note = "<p>Honest sigmas hold about 95% of the errors, and within a lane are near the RMS.</p>"
     return _section(table.title, _table(table, [_lane_cell(row[0]) for row in table.rows]) + note)
