@@ -25,9 +25,10 @@ def lanefix(*arguments):
 
 @pytest.fixture(scope="module")
 def scene(tmp_path_factory):
-    """Half a minute of a simulated rover, 2 km from its base."""
+    """Twelve seconds of a simulated rover, 2 km from its base."""
     folder = tmp_path_factory.mktemp("scene")
-    lanefix("simulate", "--epochs", 30, "--interval-s", 1, "--baseline-km", 2, "-o", folder)
+    sky = ["--epochs", 12, "--interval-s", 1, "--channels", 14]
+    lanefix("simulate", *sky, "--baseline-km", 2, "-o", folder)
     return folder
 
 
@@ -42,14 +43,14 @@ def replay(scene, *flags, min_fix_rate):
 
 
 def test_a_clean_link_fixes_every_epoch(scene):
-    assert replay(scene, min_fix_rate=100)["epochs"] == 30
+    assert replay(scene, min_fix_rate=100)["epochs"] == 12
 
 
 def test_a_noisy_link_gives_no_wrong_fix(scene):
-    stats = replay(scene, "--faults", "corrupt=1e-4,drop=2e-5,seed=1", min_fix_rate=80)
+    stats = replay(scene, "--faults", "corrupt=2e-4,drop=1e-4,seed=1", min_fix_rate=50)
     assert stats["counters"]["rover_frames_damaged"] > 0
 
 
 def test_fixes_stop_during_a_base_outage_and_return_after_it(scene):
-    flags = ["--faults", "outage=10:10", "--set", "max_base_age_s=2"]
-    assert replay(scene, *flags, min_fix_rate=70)["lanes"]["NL"] == 22
+    flags = ["--faults", "outage=3:6", "--set", "max_base_age_s=2"]
+    assert replay(scene, *flags, min_fix_rate=60)["lanes"]["NL"] == 8

@@ -55,15 +55,15 @@ def architecture_of(mpy_field: int) -> str:
 
 
 def compile_module(name: str, source: bytes, arch: str) -> bytes:
-    """Compile one module. `name` is its path on the board, as tracebacks will show it."""
+    """Compile one module. Line numbers and the folder of its `name` would cost heap, so they go."""
     if arch == "bytecode":
         # Without the decorator a viper function is plain Python: see lanefix.kernels.compat.
         source = _VIPER_DECORATOR.sub(b"", source)
-    target = [] if arch == "bytecode" else [f"-march={arch}"]
+    flags = ["-O3", "-s", Path(name).name, *([] if arch == "bytecode" else [f"-march={arch}"])]
 
     def run_mpy_cross() -> bytes:
         pipe = subprocess.PIPE
-        process = mpy_cross.run(*target, "-s", name, "-", stdin=pipe, stdout=pipe, stderr=pipe)
+        process = mpy_cross.run(*flags, "-", stdin=pipe, stdout=pipe, stderr=pipe)
         code, complaint = process.communicate(source)
         if process.returncode:
             cause = " ".join(
@@ -73,7 +73,8 @@ def compile_module(name: str, source: bytes, arch: str) -> bytes:
             raise LanefixError(f"mpy-cross cannot compile {name} for {arch}: {cause}")
         return bytes(code)
 
-    return cached(f"mpy/{arch}/{name}", _compiler_version() + source, run_mpy_cross)
+    recipe = " ".join([_compiler_version(), *flags]).encode()
+    return cached(f"mpy/{arch}/{name}", recipe + source, run_mpy_cross)
 
 
 def compile_package(arch: str, portable_kernels: bool = False) -> dict[str, bytes]:
@@ -105,5 +106,5 @@ def write_files(directory: Path, files: dict[str, bytes]) -> None:
 
 
 @functools.cache
-def _compiler_version() -> bytes:
-    return importlib.metadata.version("mpy-cross").encode()
+def _compiler_version() -> str:
+    return importlib.metadata.version("mpy-cross")

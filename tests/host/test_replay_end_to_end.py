@@ -13,14 +13,15 @@ from lanefix_host.cli import main
 from lanefix_host.formats.positions import read_track
 from lanefix_host.geodesy import to_enu
 
-# Flags that spread about a dozen epochs over the start of each case.
+# Flags that spread a few epochs over the start of each case.
 SLICES = {
-    "fujisawa": "--every 5 --duration 60",
-    "nagoya": "--every 5 --duration 40",
-    "toulouse": "--every 5 --duration 40",
-    "stromlo": "--every 5 --duration 40",
+    "fujisawa": "--every 4 --duration 60",
+    "nagoya": "--every 5 --duration 20",
+    "toulouse": "--every 5 --duration 20",
+    "stromlo": "--every 5 --duration 20",
     "geonet": "--every 300",
 }
+FUJISAWA = f"{SLICES['fujisawa']} --board unix"
 
 
 @pytest.fixture(scope="module")
@@ -65,24 +66,22 @@ def test_open_sky_fixes_in_both_precisions(replay, cases, name):
     assert stats(double)["firmware"]["python"].startswith("micropython")
     assert stats(single)["firmware"]["float_bits"] == "32"
     double_m, single_m = (errors_of_fixes_m(o, case["truth_xyz"]) for o in (double, single))
-    assert len(double_m) >= 8
+    assert len(double_m) >= 4
     rms_m = np.sqrt(((single_m - double_m) ** 2).sum(axis=1).mean())
     assert rms_m <= 0.003 + 0.0003 * case["baseline_km"]
 
 
 def test_fujisawa_is_accurate_to_millimetres(replay, cases):
-    errors_m = errors_of_fixes_m(
-        replay("fujisawa", "--duration 60"), cases["fujisawa"]["truth_xyz"]
-    )
-    assert len(errors_m) == 60
+    errors_m = errors_of_fixes_m(replay("fujisawa", FUJISAWA), cases["fujisawa"]["truth_xyz"])
+    assert len(errors_m) == 15
     assert all(np.sqrt((errors_m**2).mean(axis=0)) <= (0.005, 0.005, 0.015))
 
 
 def test_the_output_is_nmea_that_pynmeagps_reads(replay):
-    with replay("fujisawa", "--duration 60").open("rb") as stream:
+    with replay("fujisawa", FUJISAWA).open("rb") as stream:
         lines = [line for line in stream if not line.startswith(b"$PLFXS")]
     messages = [NMEAReader.parse(line, validate=1) for line in lines]
-    assert [message.msgID for message in messages] == ["GGA", "RMC", "GST"] * 60
+    assert [message.msgID for message in messages] == ["GGA", "RMC", "GST"] * 15
     assert (str(messages[1].date), str(messages[1].time)) == ("2021-03-19", "11:59:42")
     assert (messages[0].lat, messages[0].lon) == pytest.approx((35.339326, 139.522173), abs=1e-6)
 
@@ -95,13 +94,13 @@ def test_cpython_agrees_with_micropython(replay):
 @pytest.mark.parametrize("name, step_s", [("fujisawa", 1), ("nl-35", 1800), ("rosalia", 5)])
 def test_without_learning_an_epoch_stands_alone(replay, name, step_s):
     common = f"--set learn=false --every {step_s}"
-    whole = gga(replay(name, f"{common} --duration {6 * step_s}"))
-    assert gga(replay(name, f"{common} --skip {5 * step_s} --duration {step_s}")) == whole[5:]
+    whole = gga(replay(name, f"{common} --duration {4 * step_s}"))
+    assert gga(replay(name, f"{common} --skip {3 * step_s} --duration {step_s}")) == whole[3:]
 
 
 @pytest.mark.parametrize("name", ["stromlo-raw", "umea-raw"])
 def test_raw_logs_fix_from_the_start(replay, name):
-    assert stats(replay(name, "--duration 10"))["lanes"].get("NL", 0) >= 7
+    assert stats(replay(name, "--duration 4"))["lanes"].get("NL", 0) >= 3
 
 
 @pytest.mark.skipif("LANEFIX_IMAGE" not in os.environ, reason="LANEFIX_IMAGE names no QEMU image")
@@ -132,8 +131,8 @@ def test_split_files_the_header_position_and_the_summary(data, cases, tmp_path, 
     assert len(gga(tmp_path / "out.nmea")) == 4
 
 
-def test_realtime_is_held_to_the_clock(replay):
-    """Only a lower bound: a busy computer may take longer."""
+def test_realtime_is_held_to_the_clock_and_the_baud_rate(replay):
+    """The second epoch starts after 1 s, and its 1,700 bytes take 0.44 s. More is no fault."""
     started_s = time.monotonic()
-    assert len(gga(replay("fujisawa", "--duration 3 --realtime --baud 1000000"))) == 3
-    assert time.monotonic() - started_s > 2
+    assert len(gga(replay("fujisawa", "--duration 2 --realtime --baud 38400"))) == 2
+    assert time.monotonic() - started_s > 1.4

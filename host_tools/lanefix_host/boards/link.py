@@ -46,7 +46,7 @@ class Link:
                 self.poll()  # its last words may say why
                 raise self._silence() from None
             except OSError as error:
-                raise self._lost(error) from error
+                raise self._stopped(str(error)) from error
             self._receive(wait=False)
 
     def request(self, verb: str, *arguments: object) -> None:
@@ -101,14 +101,14 @@ class Link:
             while len(self._unread) < before + _READ_BYTES and (count := self._port.in_waiting):
                 self._unread += self._port.read(count)
         except OSError as error:
-            raise self._lost(error) from error
+            raise self._stopped(str(error)) from error
         return len(self._unread) > before
 
     def _fields(self, line: bytes) -> list[str]:
         """Return a reply's fields. Deal with any other line, and return nothing."""
         text = line.decode("ascii", "replace").rstrip()
-        if self._in_traceback and not text.startswith(" "):  # a real board's console
-            raise LanefixError(f"board {self.name} stopped: {text}")
+        if self._in_traceback and not text.startswith(" "):
+            raise self._stopped(text)
         self._in_traceback |= "Traceback (most recent call last)" in text
         body = text[1:].rpartition("*")[0]
         if not body.isascii() or sentence(body).rstrip() != line.rstrip():
@@ -125,13 +125,13 @@ class Link:
 
     def _silence(self) -> LanefixError:
         if cause := self._cause_of_exit():
-            state = "is out of memory" if cause.startswith("MemoryError") else "stopped"
-            return LanefixError(f"board {self.name} {state}: {cause}")
+            return self._stopped(cause)
         if self._answered:
             return LanefixError(f"board {self.name} stopped answering for {self._timeout_s:g} s")
         return LanefixError(
             f"board {self.name} did not answer in {self._timeout_s:g} s: is lanefix running there?"
         )
 
-    def _lost(self, error: OSError) -> LanefixError:
-        return LanefixError(f"board {self.name} stopped: {self._cause_of_exit() or error}")
+    def _stopped(self, cause: str) -> LanefixError:
+        state = "is out of memory" if cause.startswith("MemoryError") else "stopped"
+        return LanefixError(f"board {self.name} {state}: {cause}")

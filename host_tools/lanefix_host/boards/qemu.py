@@ -60,7 +60,8 @@ def _boot(
     image: Path, files: dict[str, bytes], call: str, options: BoardOptions, cleanup: ExitStack
 ) -> Link:
     """Start the emulator with `files` in its ROMFS, and type a call of qemu_boot at its prompt."""
-    folder = process.temporary_folder(cleanup)
+    program = process.Program(f"qemu:{image}", options.timeout_s, cleanup)
+    folder = program.folder
     boot = Path(__file__).with_name("qemu_boot.py")
     code = firmware.compile_module(boot.name, boot.read_bytes(), "armv6m")
     writer = VfsRomWriter()
@@ -74,14 +75,15 @@ def _boot(
         *("-device", f"loader,file=romfs,addr={ROMFS_ADDRESS:#x},force-raw=on"),
         *("-kernel", str(image.resolve())),
     ]
+    program.cause_of_halt = lambda: _exception(folder / "console.out")
+    return program.on_terminal(command)
 
-    def exception() -> str | None:
-        """The raw prompt ends the output with one mark, and any traceback with another."""
-        parts = (folder / "console.out").read_text(errors="replace").split(_END)
-        cause = parts[1].strip().splitlines()[-1] if len(parts) > 2 and parts[1].strip() else None
-        return f"it has no ROMFS at {ROMFS_ADDRESS:#x}" if cause and "qemu_boot" in cause else cause
 
-    return process.start(f"qemu:{image}", command, folder, options.timeout_s, cleanup, exception)
+def _exception(console: Path) -> str | None:
+    """The raw prompt ends the output with one mark, and any traceback with another."""
+    parts = console.read_text(errors="replace").split(_END)
+    cause = parts[1].strip().splitlines()[-1] if len(parts) > 2 and parts[1].strip() else None
+    return f"it has no ROMFS at {ROMFS_ADDRESS:#x}" if cause and "qemu_boot" in cause else cause
 
 
 def _add_folder(writer: VfsRomWriter, files: dict[str, bytes]) -> None:

@@ -40,10 +40,9 @@ def install(folder: Path, heap_bytes: int | None = None) -> list[str]:
 
 
 def start(options: BoardOptions, cleanup: ExitStack) -> Link:
-    folder = process.temporary_folder(cleanup)
+    program = process.Program("unix", options.timeout_s, cleanup)
     launch = "import sys; sys.path[:] = ['']; import lanefix.link; lanefix.link.run()"
-    command = [*install(folder, options.heap_bytes), "-c", launch]
-    link = process.start("unix", command, folder, options.timeout_s, cleanup)
+    link = program.on_terminal([*install(program.folder, options.heap_bytes), "-c", launch])
     link.await_reply("BOOT")
     return link
 
