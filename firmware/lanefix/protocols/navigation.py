@@ -58,7 +58,8 @@ class Navigation:
         self._pages = array("H", bytes(2 * _SETS))  # a bit for each page held; 0 in a free set
         self._issue = array("i", bytes(4 * _SETS))
         self._opened_s = array("i", bytes(4 * _SETS))
-        self._records = bytearray(_SETS * _RECORD_BYTES + 4)
+        # Eight records to a bank: by the time this is loaded, the heap may have no larger gap.
+        self._banks = [bytearray(8 * _RECORD_BYTES) for _ in range(_SETS // 8)]
         self._last_claimed = 0
 
     def lnav(self, satellite: int, buffer: bytearray, at: int) -> None:
@@ -135,7 +136,8 @@ class Navigation:
         self._pages[held] |= 1 << index
         offset = index * size
         size = min(size, _RECORD_BYTES - offset)  # F/NAV's last page matters only at its start
-        copy_bytes(self._page, skip, self._records, held * _RECORD_BYTES + offset, size)
+        offset += held % 8 * _RECORD_BYTES
+        copy_bytes(self._page, skip, self._banks[held // 8], offset, size)
 
     def _is_idle(self, held: int) -> bool:
         age_s = (self._now_s - self._opened_s[held] + _MAX_SPAN_S) % _WEEK_S - _MAX_SPAN_S
@@ -182,12 +184,12 @@ class Navigation:
         orbits.store(ephemeris)
 
     def _read(self, held: int, layout: "tuple[Any, ...]", first: int, end: int) -> None:
-        ephemeris = self._receiver.ephemeris
+        ephemeris, bank = self._receiver.ephemeris, self._banks[held // 8]
         value = 0
         for index in range(first, end, 4):
             name, width = layout[index], layout[index + 2]
-            bit = held * _RECORD_BYTES * 8 + layout[index + 1]
+            bit = held % 8 * _RECORD_BYTES * 8 + layout[index + 1]
             if name != layout[index - 4]:
                 value = 0
-            value += wide(self._records, bit, abs(width), width < 0) << layout[index + 3]
+            value += wide(bank, bit, abs(width), width < 0) << layout[index + 3]
             setattr(ephemeris, name, value)
