@@ -15,7 +15,10 @@ Array = NDArray[np.float64]
 def to_geodetic(position_m: ArrayLike) -> tuple[Any, Any, Any]:
     """Latitude, longitude and ellipsoidal height: numbers for one position, else arrays."""
     x, y, z = np.asarray(position_m, dtype=float).T
-    return pymap3d.ecef2geodetic(x, y, z, deg=False)
+    geodetic = pymap3d.ecef2geodetic(x, y, z, deg=False)
+    # pymap3d turns some arrays of one element into numbers.
+    latitude, longitude, height = (np.reshape(part, np.shape(x))[()] for part in geodetic)
+    return latitude, longitude, height
 
 
 def to_ecef(latitude_rad: ArrayLike, longitude_rad: ArrayLike, height_m: ArrayLike) -> Array:
