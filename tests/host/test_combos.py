@@ -129,6 +129,14 @@ def test_best_cascade_keeps_integers_and_beats_single_bands(names, ionosphere_m)
     assert success[0] > success[1]
 
 
+@pytest.mark.parametrize("ionosphere_m", [0, math.inf])
+def test_very_poor_code_does_not_drown_the_phase_in_rounding(ionosphere_m):
+    model = PairModel(frequencies("E1,E5a"), 100, 0.0001, ionosphere_m)
+    noise_factor = 2.588 if ionosphere_m else math.sqrt(0.5)
+    last = model.follow(model.best_cascade(2))[-1]
+    assert last.range_sigma_m == pytest.approx(0.0001 * noise_factor, rel=0.001)
+
+
 def test_lattice_index_finds_the_parity_of_option_8():
     assert lattice_index([(0, -1, 1, 0), (0, -3, 5, -2), (1, -1, 0, 0), (0, 0, 0, 1)]) == 2
     assert lattice_index([(0, -1, 1, 0), (0, -2, 1, 1), (1, 0, 0, -1), (1, 0, 0, 0)]) == 1

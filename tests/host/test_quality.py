@@ -106,6 +106,7 @@ def test_a_slip_starts_a_new_arc(cycles, lli):
         signals[code] = Series(
             range_m + delay_m + error_m, phase, None, None, lli * (elapsed_s == 20)
         )
+    signals["1W"] = signals["1C"]._replace(phase_cycles=np.full(40, np.nan))
     for code in signals:
         found = multipath("G", code, signals, elapsed_s)
         assert found.errors_m == pytest.approx(error_m, abs=1e-6)

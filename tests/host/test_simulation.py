@@ -155,6 +155,12 @@ def test_channels_and_exclusions_thin_the_sky():
         assert {"C01", "C02", "C03"} & base.satellites.keys() == {"C03"}
 
 
+def test_one_epoch_on_a_zero_baseline():
+    (moment,) = Baseline(replace(PERFECT, epochs=1, baseline_km=0, rise_m=0, clock_ms=0)).moments()
+    codes_m = ([s["1C"].code_m for s in end.satellites.values() if "1C" in s] for end in moment[:2])
+    assert next(codes_m) == next(codes_m) != []
+
+
 def test_command_repeats_itself_for_a_seed(tmp_path):
     contents = []
     for seed in "112":
@@ -179,10 +185,11 @@ def test_command_repeats_itself_for_a_seed(tmp_path):
         ("--signals R", "not bands of one system"),
         ("--exclude G99", "no simulated satellite is called G99"),
         ("--signals J --exclude J02 J03 J04 J07", "leaves no satellite"),
+        ("--signals J --longitude-deg -45 --epochs 2", "rises above the rover's mask"),
         ("--rise-m -900", "must put the rover"),
     ],
 )
 def test_command_names_the_cause_and_writes_nothing(words, cause, tmp_path, capsys):
     assert main(["simulate", "-o", str(tmp_path / "out"), *words.split()]) == 2
     assert cause in capsys.readouterr().err
-    assert not (tmp_path / "out").exists()
+    assert not list(tmp_path.glob("out/*"))

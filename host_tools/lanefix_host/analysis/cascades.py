@@ -37,7 +37,10 @@ class Step:
 
 
 class PairModel:
-    """The covariance of the range and the ambiguities, in that order."""
+    """The range and the ambiguities, in that order, as sums of independent errors of unit size.
+
+    Their covariance would lose its small variances to rounding; this square root of it does not.
+    """
 
     def __init__(
         self,
@@ -51,44 +54,44 @@ class PairModel:
         factors = ionosphere_factors(frequencies_hz)
         code = np.column_stack([np.ones(size), factors]) / code_sigma_m
         # A prior of a micrometre stands for none at all and keeps the matrix regular.
-        prior = np.diag([0.0, max(ionosphere_sigma_m, 1e-6) ** -2])
-        from_code = np.linalg.inv(code.T @ code + prior)
+        prior = [0.0, 1 / max(ionosphere_sigma_m, 1e-6)]
+        from_code = np.linalg.pinv(np.vstack([code, prior]))
         # Each phase brings an ambiguity of its own, so it says nothing yet about the other two.
         cycles_per_m = frequencies_hz / LIGHT_M_PER_S
         effect = np.vstack([[1, 0], np.column_stack([-cycles_per_m, factors * cycles_per_m])])
-        noise = np.diag(np.r_[0, (phase_sigma_m * cycles_per_m) ** 2])
-        self.covariance = effect @ from_code @ effect.T + noise
+        noise = np.diag(np.r_[0, phase_sigma_m * cycles_per_m])
+        self._errors = np.hstack([effect @ from_code, noise])
 
     @property
     def code_range_sigma_m(self) -> float:
-        return math.sqrt(self.covariance[0, 0])
+        return math.hypot(*self._errors[0])
 
     def follow(self, cascade: Sequence[Sequence[int]]) -> list[Step]:
         """Fix the given combinations in turn."""
-        covariance, steps = self.covariance, []
+        errors, steps = self._errors, []
         for count, coefficients in enumerate(cascade, 1):
             combination = combine(self.frequencies_hz, coefficients)
             if lattice_index(cascade[:count]) == 0:
                 label = ",".join(map(str, coefficients))
                 raise LanefixError(f"combination {label} follows from those before it")
-            covariance, variance = _fix(covariance, coefficients)
-            steps.append(Step(combination, math.sqrt(variance), math.sqrt(covariance[0, 0])))
+            errors, sigma_cycles = _fix(errors, coefficients)
+            steps.append(Step(combination, sigma_cycles, math.hypot(*errors[0])))
         return steps
 
     def best_cascade(self, limit: int) -> list[tuple[int, ...]]:
         """At each step take the most precise combination that keeps every ambiguity an integer."""
         vectors = integer_vectors(self.frequencies_hz, limit)
         vectors = vectors[np.argsort(np.abs(vectors).sum(axis=1), kind="stable")]
-        covariance = self.covariance
+        errors = self._errors
         cascade: list[tuple[int, ...]] = []
         for _ in self.frequencies_hz:
-            variances = ((vectors @ covariance[1:, 1:]) * vectors).sum(axis=1)
+            variances = ((vectors @ errors[1:]) ** 2).sum(axis=1)
             usable = _lattice_indices(cascade, vectors) == 1
             if not usable.any():
                 raise LanefixError(f"no whole cascade has coefficients within {limit}")
             tied = usable & (variances <= variances[usable].min() * (1 + _TIE))
             cascade.append(tuple(vectors[tied.argmax()].tolist()))
-            covariance, _ = _fix(covariance, cascade[-1])
+            errors, _ = _fix(errors, cascade[-1])
         return cascade
 
 
@@ -111,9 +114,8 @@ def _lattice_indices(cascade: Sequence[Sequence[int]], vectors: np.ndarray) -> n
     return indices
 
 
-def _fix(covariance: Floats, coefficients: Sequence[int]) -> tuple[Floats, float]:
-    """Return the covariance once the combination is known, and the variance that it had."""
-    row = np.r_[0, coefficients]
-    gain = covariance @ row
-    variance = float(row @ gain)
-    return covariance - np.outer(gain, gain) / variance, variance
+def _fix(errors: Floats, coefficients: Sequence[int]) -> tuple[Floats, float]:
+    """Return the errors once the combination is known, and the sigma that it had."""
+    known = np.dot(coefficients, errors[1:])
+    sigma_cycles = math.hypot(*known)
+    return errors - np.outer(errors @ known, known) / sigma_cycles**2, sigma_cycles

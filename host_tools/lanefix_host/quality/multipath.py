@@ -30,13 +30,16 @@ class Multipath(NamedTuple):
 
 def multipath(system: str, code: str, signals: dict[str, Series], elapsed_s: Array) -> Multipath:
     found = Multipath(np.full(len(elapsed_s), np.nan), np.zeros(len(elapsed_s), dtype=bool))
-    if (partner := _partner(system, code, signals)) is None:
+    # A code without a phase of its own borrows one on the same carrier.
+    carriers = (signals[name] for name in (code, *signals) if name[0] == code[0])
+    own = next((series for series in carriers if np.isfinite(series.phase_cycles).any()), None)
+    if own is None or (partner := _partner(system, code, own, signals)) is None:
         return found
-    own, other = signals[code], signals[partner]
+    other = signals[partner]
     own_hz, other_hz = frequency_hz(system, code), frequency_hz(system, partner)
     phase_m = own.phase_cycles * LIGHT_M_PER_S / own_hz
     apart_m = phase_m - other.phase_cycles * LIGHT_M_PER_S / other_hz
-    raw_m = own.code_m - phase_m - 2 * apart_m / ((own_hz / other_hz) ** 2 - 1)
+    raw_m = signals[code].code_m - phase_m - 2 * apart_m / ((own_hz / other_hz) ** 2 - 1)
     rows = np.flatnonzero(np.isfinite(raw_m))
     if len(rows) < 2:
         return found
@@ -53,9 +56,9 @@ def multipath(system: str, code: str, signals: dict[str, Series], elapsed_s: Arr
     return found
 
 
-def _partner(system: str, code: str, signals: dict[str, Series]) -> str | None:
+def _partner(system: str, code: str, own: Series, signals: dict[str, Series]) -> str | None:
     """The second phase: well apart in frequency, then the most complete, then the farthest."""
-    has_own = np.isfinite(signals[code].phase_cycles)
+    has_own = np.isfinite(own.phase_cycles)
     choices = []
     for other, series in signals.items():
         apart_hz = abs(frequency_hz(system, other) - frequency_hz(system, code))

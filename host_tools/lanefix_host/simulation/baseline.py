@@ -12,6 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from lanefix_host import broadcast, geodesy, gpstime
+from lanefix_host.errors import LanefixError
 from lanefix_host.formats.output import replace_text
 from lanefix_host.formats.rinex_nav import NavRecord
 from lanefix_host.formats.rinex_obs import Epoch
@@ -76,11 +77,15 @@ class Baseline:
             truth.write("utc,x_m,y_m,z_m\n")
             hidden = None if progress else True  # None: shown on a terminal only
             bar = tqdm(self.moments(), total=self.scenario.epochs, disable=hidden, leave=False)
+            tracked = 0
             for moment in bar:
+                tracked += len(moment.rover.satellites)
                 rover_writer.write(moment.rover)
                 base_writer.write(moment.base)
                 utc = gpstime.iso(gpstime.to_utc(moment.rover.time_ns))
                 truth.write("{},{:.4f},{:.4f},{:.4f}\n".format(utc, *moment.truth_m))
+            if not tracked:
+                raise LanefixError("no satellite with these signals rises above the rover's mask")
 
     def _write_summary(self, stream: TextIO) -> None:
         summary = {
