@@ -13,6 +13,8 @@ examples:
   lanefix replay rover.obs --base base.obs --nav base.nav -o out.nmea
   lanefix replay rover.ubx --base base.ubx --base-xyz 2646109.33 979315.78 5700978.28 -o out.nmea
   lanefix replay rover.obs --base base.rtcm3 --set elevation_mask_deg=15 --every 30 -o out.nmea
+  lanefix replay rover.obs --nav brdc.nav --sp3 a.sp3 --clk a.clk --bias a.bia --antex igs20.atx \\
+      -o out.nmea
   lanefix replay rover.rtcm3 --base base.rtcm3 --board /dev/ttyACM0 --realtime \\
       --faults corrupt=1e-4,outage=60:30,delay=2,seed=7 -o out.nmea
 """
@@ -48,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="OUT.nmea", help="the file to write")
     add("--stats", type=Path, metavar="FILE.json", help="also write cost, memory and counters")
     _add_inputs(parser.add_argument_group("inputs"))
+    _add_corrections(parser.add_argument_group("PPP, in place of a base"))
     _add_playing(parser.add_argument_group("playing"))
     _add_board(parser.add_argument_group("board"))
 
@@ -67,6 +70,18 @@ def _add_inputs(group: argparse._ArgumentGroup) -> None:
     )
     add("--antex", type=Path, metavar="FILE", help="calibrate both antennas from this file")
     add("--date", type=_date, metavar="YYYY-MM-DD", help="the day of an RTCM log, which has none")
+
+
+def _add_corrections(group: argparse._ArgumentGroup) -> None:
+    for flag, what in (
+        ("--sp3", "precise orbits, to be sent as SSR corrections"),
+        ("--clk", "precise clocks (default: those of --sp3)"),
+        ("--bias", "code and phase biases: Bias-SINEX or DCB"),
+        ("--ssr", "a log of RTCM SSR or IGS SSR, to be passed on"),
+    ):
+        group.add_argument(
+            flag, action="append", default=[], type=Path, metavar="FILE", help=f"{what}; repeatable"
+        )
 
 
 def _add_playing(group: argparse._ArgumentGroup) -> None:
@@ -111,12 +126,20 @@ def _add_board(group: argparse._ArgumentGroup) -> None:
 def job_from(args: argparse.Namespace) -> Job:
     if args.base_xyz and not args.base:
         raise LanefixError("--base-xyz needs the base's observations: give --base")
+    if (args.clk or args.bias) and not args.sp3:
+        raise LanefixError("--clk and --bias need precise orbits: give --sp3")
+    if sum(map(bool, (args.base, args.sp3, args.ssr))) > 1:
+        raise LanefixError("give only one of --base, --sp3 and --ssr")
     return Job(
         rover=args.rover,
         base=args.base,
         nav=args.nav,
         base_xyz=args.base_xyz,
         antex=args.antex,
+        sp3=args.sp3,
+        clk=args.clk,
+        bias=args.bias,
+        ssr=args.ssr,
         date=args.date,
         settings=args.set,
         every_s=args.every,

@@ -1,4 +1,4 @@
-"""Satellite clocks in RINEX clock files, versions 2 and 3, with the wide-lane biases of CNES/CLS."""
+"""Satellite clocks in RINEX clock files (versions 2 and 3), and CNES/CLS wide-lane biases."""
 
 import re
 from dataclasses import dataclass, field

@@ -60,9 +60,13 @@ def group_delays(records: Iterable[NavRecord]) -> Iterator[Bias]:
             if int(name[1:]) < 19:
                 seen[name, "7I", second].append(record.tgd2_s)
             continue
-        seen[name, first, second].append(record.tgd_s * (1 - ratio_squared(system, first, second)))
+        apart_s = record.tgd_s * (1 - ratio_squared(system, first, second))
+        seen[name, first, second].append(apart_s)
         if record.message == "INAV":
-            seen[name, first, "7Q"].append(record.tgd2_s * (1 - ratio_squared(system, first, "7")))
+            # Taken from E5a, so that what the two broadcast values get wrong alike cancels.
+            e5b_s = record.tgd2_s * (1 - ratio_squared(system, first, "7")) - apart_s
+            seen[name, second, "7Q"].append(e5b_s)
+            seen[name, second, "8Q"].append(e5b_s / 2)  # E5a and E5b are the halves of E5
     for (name, first, second), delays_s in seen.items():
         value_m = median(delays_s) * LIGHT_M_PER_S
         yield Bias(name, f"C{first}", f"C{second}", 0, FOR_EVER_NS, value_m)

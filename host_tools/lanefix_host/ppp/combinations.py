@@ -23,7 +23,8 @@ def combine(
     """A row for each combination, and a column for each code and then each phase.
 
     Ionosphere-free phases say nothing of the wide lanes. So where the signals in `fixing_hz` are
-    to be fixed, their Melbourne-Wübbena combinations are taken as well.
+    to be fixed, their Melbourne-Wübbena combinations are taken as well; and so is their own
+    ionosphere-free phase, if the model's has other signals in it.
     """
     codes, phases = len(codes_hz), len(phases_hz)
     if model in UNCOMBINED:
@@ -31,6 +32,10 @@ def combine(
     rows = [np.pad(row, (0, phases)) for row in _ionosphere_free(model, codes_hz)]
     rows += [np.pad(row, (codes, 0)) for row in _ionosphere_free(model, phases_hz)]
     both_hz = [hz for hz in fixing_hz if hz in codes_hz and hz in phases_hz]
+    if model != "ff1" and 2 <= len(both_hz) < phases:
+        rows.append(np.zeros(codes + phases))
+        places = [codes + phases_hz.index(hz) for hz in both_hz]
+        rows[-1][places] = ionosphere_free(np.array(both_hz))
     # The pairs of ff1 leave only one such combination unsaid.
     for other_hz in both_hz[1 : 2 if model == "ff1" else None]:
         row = np.zeros(codes + phases)

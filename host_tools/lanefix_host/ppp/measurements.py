@@ -93,7 +93,7 @@ def _channel(band: Band, codes: Counter, phases: Counter) -> Channel | None:
 
 
 def tabulate(epochs: Sequence[Epoch], channels: Channels) -> Block:
-    """Satellites with fewer than two codes are left out, and phases that may be half a cycle off."""
+    """Leave out satellites with fewer than two codes, and phases that may be half a cycle off."""
     rows, names, values = [], [], []
     for index, epoch in enumerate(epochs):
         for name, observed in epoch.satellites.items():

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from lanefix_host.geodesy import Array
 from lanefix_host.ppp.bias_book import CLOCK_CODES, BiasBook, group_delays, ratio_squared
 from lanefix_host.ppp.orbits import Clock, Orbit, relativity_m, seconds_since
 
+LATEST_START_NS = gpstime.DAY_NS - 1  # products that begin later are for another day
+
 # One analysis centre signs its orbits, clocks and biases with different abbreviations.
 _CENTRES = {
     "CODE": ("COD", "COM", "COR", "COF", "AIU"),
@@ -34,11 +37,11 @@ _CENTRES = {
 
 @dataclass(frozen=True)
 class ProductFiles:
-    sp3: Sequence[str]
-    clk: Sequence[str] = ()
-    bias: Sequence[str] = ()
-    antex: str | None = None
-    ionex: str | None = None
+    sp3: Sequence[Path]
+    clk: Sequence[Path] = ()
+    bias: Sequence[Path] = ()
+    antex: Path | None = None
+    ionex: Path | None = None
 
 
 class Products:
@@ -65,8 +68,9 @@ class Products:
         if not self.antex:
             self.float_because = "no antenna file was given (--antex)"
 
-    def check_time(self, time_ns: int, until_ns: int) -> None:
+    def check_time(self, time_ns: int) -> None:
         """Refuse orbits or clocks of another time, and warn of other products of another time."""
+        until_ns = time_ns + LATEST_START_NS
         observed = f"the observations begin at {gpstime.iso(time_ns)}"
         for name, (first_ns, last_ns) in self._spans_ns.items():
             if until_ns < first_ns or time_ns > last_ns:
@@ -78,6 +82,16 @@ class Products:
             if spans and not any(start <= until_ns and time_ns < end for start, end in spans):
                 cover = _cover(min(spans)[0], max(end for _, end in spans))
                 warnings.warn(f"the {name} {cover}, but {observed}", stacklevel=1)
+
+    def why_float(self, time_ns: int) -> str:
+        """Why nothing can be fixed from this time on, or nothing if something can."""
+        names = [name for name in self.clocks if name[0] in CLOCK_CODES]
+        times_ns = {time_ns, *(edge for edge, _ in self._bias_spans_ns if edge > time_ns)}
+        if any(
+            self.biases.at(name, at_ns).phases_m for at_ns in sorted(times_ns) for name in names
+        ):
+            return self.float_because
+        return "the products hold no phase biases for this time"
 
     def holds(self, satellite: str) -> bool:
         return satellite in self.orbits and satellite in self.clocks

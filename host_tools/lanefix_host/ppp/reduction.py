@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from lanefix.gnss.atmosphere import ZENITH_LAPSE_PER_M, zenith_delay_m
+from lanefix.gnss.atmosphere import zenith_delay_m
 from lanefix.ppp.tides import sun_m
 from lanefix_host.bands import LIGHT_M_PER_S
 from lanefix_host.formats.antex import Antenna
@@ -24,6 +24,7 @@ NO_ANTENNA = "no entry in the antenna file"
 TURNING = "phase left out in an eclipse or yaw turn"
 
 _DRY_SHARE = 0.95  # of the standard atmosphere's zenith delay
+_LAPSE_PER_M = 1.35e-4  # the share of itself that the delay loses with each metre of height
 _UNKNOWN_OFFSET_M = 1.5  # of a satellite antenna without an entry
 _USUAL_FLIGHT_S = 0.075
 Table = TypeVar("Table", "Rows", "_Geometry")
@@ -219,7 +220,7 @@ class _View:
         """With all taken out that is the same for every signal."""
         count, computed_m = len(self.epoch), (self._path_m - orbits.clock_m)[:, None]
         # The first position may be tens of metres too low, where the air is thicker.
-        by_position = -self.sight - self.axes[:, 2] * (ZENITH_LAPSE_PER_M * self._slant_m)[:, None]
+        by_position = -self.sight - self.axes[:, 2] * (_LAPSE_PER_M * self._slant_m)[:, None]
         tilt = atmosphere.gradient_mapping(self.elevation_rad) / np.cos(self.elevation_rad)
         return Rows(
             block.satellites[orbits.row],
@@ -241,7 +242,7 @@ def _satellite_antenna_m(antenna: Antenna | None, channel: Channel, body_sight: 
         return np.zeros(len(body_sight))
     pattern = antenna.pattern(channel.band.system, channel.phase)
     nadir_rad = np.arccos((-body_sight[:, 2]).clip(max=1.0))
-    return dot(body_sight, pattern.offset_m) + np.vectorize(pattern.variation_m)(nadir_rad)
+    return dot(body_sight, pattern.offset_m) + pattern.variation_m(nadir_rad)
 
 
 def _receiver_antenna_m(antenna: Antenna | None, channel: Channel, local_sight: Array) -> Array:
@@ -249,7 +250,5 @@ def _receiver_antenna_m(antenna: Antenna | None, channel: Channel, local_sight: 
         return np.zeros(len(local_sight))
     pattern = antenna.pattern(channel.band.system, channel.phase)
     east, north, up = local_sight.T
-    variation_m = np.vectorize(pattern.variation_m)(
-        np.arccos(up.clip(max=1.0)), np.arctan2(east, north)
-    )
+    variation_m = pattern.variation_m(np.arccos(up.clip(max=1.0)), np.arctan2(east, north))
     return variation_m - dot(local_sight, pattern.offset_m)

@@ -22,14 +22,14 @@ class Ephemerides:
     """The choice depends on the time alone, never on what was asked before."""
 
     def __init__(self, records: Iterable[NavRecord]) -> None:
-        self._records: dict[str, list[NavRecord]] = {}
+        self.records: dict[str, list[NavRecord]] = {}
         self._frames: dict[NavRecord, bytes] = {}
         for record in sorted(records, key=lambda record: record.toe_ns):
-            self._records.setdefault(record.satellite, []).append(record)
+            self.records.setdefault(record.satellite, []).append(record)
 
     def select(self, satellite: str, time_ns: int) -> NavRecord | None:
         """The best record that RTCM can carry, healthy or not."""
-        records = self._records.get(satellite, [])
+        records = self.records.get(satellite, [])
         first = bisect_left(records, time_ns - MAX_AGE_NS - SECOND_NS, key=lambda r: r.toe_ns)
         last = bisect_right(records, time_ns + MAX_AGE_NS + SECOND_NS, key=lambda r: r.toe_ns)
         ranked = sorted(records[first:last], key=lambda record: _distance_ns(record, time_ns))

@@ -17,6 +17,10 @@ class Job:
     nav: Sequence[Path] = ()
     base_xyz: Sequence[float] | None = None
     antex: Path | None = None
+    sp3: Sequence[Path] = ()
+    clk: Sequence[Path] = ()
+    bias: Sequence[Path] = ()
+    ssr: Sequence[Path] = ()
     date: datetime.date | None = None
     settings: Sequence[tuple[str, str]] = ()
     every_s: float | None = None
@@ -25,4 +29,6 @@ class Job:
     faults: Faults = field(default_factory=Faults)
 
     def input_files(self) -> list[Path]:
-        return [*self.rover, *self.base, *self.nav, *([self.antex] if self.antex else [])]
+        products = [*self.sp3, *self.clk, *self.bias, *self.ssr]
+        antex = [self.antex] if self.antex else []
+        return [*self.rover, *self.base, *self.nav, *products, *antex]

@@ -10,6 +10,8 @@ from lanefix_host.errors import LanefixError
 from lanefix_host.formats.antex import Antex
 from lanefix_host.formats.rinex_nav import read_navigation
 from lanefix_host.formats.source import Kind, kind_of
+from lanefix_host.ppp.products import ProductFiles
+from lanefix_host.ppp.ssr_feed import ProductFeed, RecordedFeed
 from lanefix_host.replay import checks
 from lanefix_host.replay.antennas import antenna_settings
 from lanefix_host.replay.ends import End, Moment, RawEnd, RinexEnd, open_end
@@ -33,6 +35,8 @@ class Sources:
         self.notes: list[str] = []  # what the user should be told of choices made for them
         # The mode decides which other settings exist.
         self.settings = sorted(job.settings, key=lambda setting: setting[0] != "mode")
+        if job.sp3 or job.ssr:
+            self.settings.insert(0, ("mode", "ppp"))
         chosen = _checked(self.settings)
         self.rover = open_end(job.rover, chosen.rover_station_id)
         self.base = open_end(job.base, _base_station_id(chosen)) if job.base else None
@@ -45,6 +49,11 @@ class Sources:
         self.feeds: list[Feed] = [self.ephemeris_feed]
         self.feeds += [self._logged_feed(path) for path in nav_logs]
         self._check(nanoseconds(max(chosen.max_base_age_s, 1.0)), bool(nav_logs))
+        if job.ssr:
+            self.feeds.append(RecordedFeed(job.ssr, self.ephemerides, self.start_ns))
+        if job.sp3:
+            files = ProductFiles(job.sp3, job.clk, job.bias, job.antex)
+            self.feeds.append(ProductFeed(files, self.ephemerides, self.start_ns))
         if self.base:
             self._locate_base(self.base)
         if job.antex:

@@ -31,6 +31,13 @@ class OrbitClock(NamedTuple):
         return all(abs(value) < limit for value, limit in zip(self.values, limits, strict=True))
 
 
+def issue(record: NavRecord) -> int:
+    """The number by which a correction names an ephemeris."""
+    if record.satellite[0] == "C":
+        return int(record.toe_s) // 720 % 240
+    return record.iode & (1023 if record.satellite[0] == "E" else 255)
+
+
 def encode_orbits(time_ns: int, corrections: Mapping[str, OrbitClock]) -> bytes:
     """Combined orbit and clock messages for a whole second."""
 
@@ -38,11 +45,7 @@ def encode_orbits(time_ns: int, corrections: Mapping[str, OrbitClock]) -> bytes:
         record = correction.record
         if name[0] == "C":
             writer.unsigned(int(record.toe_s) % 8192 // 8, 10)
-            writer.unsigned(int(record.toe_s) // 720 % 240, 8)
-        else:
-            writer.unsigned(record.iode & 1023, 10) if name[0] == "E" else writer.unsigned(
-                record.iode & 255, 8
-            )
+        writer.unsigned(issue(record), 10 if name[0] == "E" else 8)
         for value, unit, width in zip(correction.values, _UNITS, ssr.WIDTHS, strict=False):
             writer.signed(round(value / unit), width)
 

@@ -1,0 +1,56 @@
+"""Code outliers and the noise level of one epoch, where every ionospheric delay is free."""
+
+from lanefix.solver.code_fit import CLOCKS, IONOSPHERE, CodeFit
+from lanefix.solver.measurements import IONOSPHERE_FACTOR, Measurements
+
+_MAX_REJECTED = 4
+_OUTLIER_SQUARED = 14.0
+_BELIEF = 2.0  # how many residuals the set noise level counts for
+
+
+def screen(fit: CodeFit, given: Measurements) -> int:
+    """Take the weight from satellites that do not fit, and scale the rest to their residuals.
+
+    Return how many were rejected, or -1 if the code gives no position.
+    """
+    for rejected in range(_MAX_REJECTED + 1):
+        if not fit.solve(given):
+            return -1
+        worst, largest, total = 0, 0.0, 0.0
+        for place in range(given.satellites):
+            misfit = _misfit(fit, given, place)
+            total += misfit
+            if misfit > largest:
+                worst, largest = place, misfit
+        # Each satellite has an ionosphere to estimate, but the first of a system shares it.
+        redundancy = max(fit.redundancy - given.satellites + 1 - rejected, 0)
+        signals = range(given.first_signal[worst], given.first_signal[worst + 1])
+        others = (_BELIEF + total - largest) / (_BELIEF + max(redundancy - len(signals) + 1, 0))
+        if (
+            rejected == _MAX_REJECTED
+            or largest < (_OUTLIER_SQUARED + len(signals)) * min(others, 25.0)
+            or redundancy < 2
+        ):
+            break
+        for signal in signals:
+            given.code_variance[signal] *= 100.0 * largest
+            given.phase_variance[signal] = 0.0
+    level = (_BELIEF + total) / (_BELIEF + redundancy)
+    for signal in range(given.signals):
+        given.code_variance[signal] *= level
+    return rejected
+
+
+def _misfit(fit: CodeFit, given: Measurements, place: int) -> float:
+    """The weighted squares that are left of a satellite's residuals by its best ionosphere."""
+    solution, partials = fit.normal.solution, given.partials[place]
+    range_m = sum([partials[unknown] * solution[unknown] for unknown in range(1, IONOSPHERE)])
+    squares = along = 0.0
+    information = 1.0 / given.ionosphere_variance[place]
+    for signal in range(given.first_signal[place], given.first_signal[place + 1]):
+        residual_m = given.code_m[signal] - range_m - solution[CLOCKS + given.group[signal]]
+        weight, factor = 1.0 / given.code_variance[signal], IONOSPHERE_FACTOR[given.band[signal]]
+        squares += weight * residual_m * residual_m
+        along += weight * factor * residual_m
+        information += weight * factor * factor
+    return squares - along * along / information
