@@ -16,6 +16,9 @@ from lanefix_host.validation.comparison import Comparison
 
 # About 0.35 m and 2.4 mm RMS over all elevations, as in Liu's table 3.
 RECEIVERS = {"code_sigma_m": 0.15, "phase_sigma_m": 0.001}
+# Both campaigns fell in a solar minimum. This ionosphere, if ignored, gives about Liu's errors.
+QUIET_SUN = {"vtec_tecu": 10, "gradient_tecu": 0.1, "ionosphere_ppm": 0.25}
+QUIET_PRIOR = "ionosphere_ppm=0.3"  # Liu's model has no ionosphere at all
 PERTH = {"latitude_deg": -32.0, "longitude_deg": 115.9, "signals": "E1,E5a,E5b,E5"}
 SHANXI = {
     "latitude_deg": 37.5,
@@ -37,7 +40,7 @@ GAO = ("Gao et al., real data", "99.70", "126 / 116 / 351", "-", "-")
 
 
 def main():
-    parser = parser_for(__doc__, board=None)
+    parser = parser_for(__doc__, board="cpython")
     parser.add_argument("baselines", nargs="*", metavar="KM", help="7.9, 22.4 or 104; default: all")
     parser.add_argument("--epochs", type=int, default=1440, help="spread over one day")
     args = parser.parse_args()
@@ -52,7 +55,9 @@ def run(args, km, site, runs):
     """The score of each run, which is a string of settings."""
     with tempfile.TemporaryDirectory() as name:
         times = {"epochs": args.epochs, "interval_s": min(3600, max(1, 86400 // args.epochs))}
-        inputs, truth = simulate(Path(name), baseline_km=km, **times, **site, **RECEIVERS)
+        inputs, truth = simulate(
+            Path(name), baseline_km=km, **times, **site, **RECEIVERS, **QUIET_SUN
+        )
 
         def score(settings):
             track = replay(
@@ -69,11 +74,15 @@ def reached(score, lane):
 
 
 def liu(args, km):
-    published = {f"cascade=qcar{n}": f"{rate:.2f}" for n, rate in enumerate(LIU_RATES[km], 1)}
-    stops = [f"cascade=qcar8 stop_lane={lane.lower()}" for lane in LANES[:-1]] + ["cascade=qcar8"]
-    scores = run(args, km, PERTH, [*published, "", *stops[:-1]])
+    published = {
+        f"cascade=qcar{n} {QUIET_PRIOR}": f"{rate:.2f}" for n, rate in enumerate(LIU_RATES[km], 1)
+    }
+    option_8 = f"cascade=qcar8 {QUIET_PRIOR}"
+    stops = [f"{option_8} stop_lane={lane.lower()}" for lane in LANES[:-1]] + [option_8]
+    published |= {QUIET_PRIOR: "-", "": "-"}
+    scores = run(args, km, PERTH, [*published, *stops[:-1]])
     rates = []
-    for settings, rate in (*published.items(), ("", "-")):
+    for settings, rate in published.items():
         score = scores[settings]
         lanes = (score.percent(reached(score, lane), 2) for lane in LANES[:-1])
         right = score.percent(score.right, 2)
@@ -82,7 +91,7 @@ def liu(args, km):
         [lane, scores[settings].rms(reached(scores[settings], lane), 0, 1000), rms_mm]
         for lane, settings, rms_mm in zip(LANES, stops, LIU_RMS_MM[km], strict=True)
     ]
-    header = ["Solver", "EWL, %", "VWL, %", "WL, %", "NL right, %", "Wrong", "Liu et al., NL, %"]
+    header = ["Settings", "EWL, %", "VWL, %", "WL, %", "NL right, %", "Wrong", "Liu et al., NL, %"]
     lane_header = ["qcar8 stopped at", "RMS E / N / U, mm", "Liu et al., real data"]
     return f"{markdown(header, rates)}\n\n{markdown(lane_header, errors)}"
 
@@ -98,7 +107,7 @@ def gao(args, km):
         ]
         for settings, score in run(args, km, SHANXI, ["cascade=widelane", ""]).items()
     ]
-    header = ["Solver", "WL, %", "RMS E / N / U of all epochs, mm", "NL right, %", "Wrong"]
+    header = ["Settings", "WL, %", "RMS E / N / U of all epochs, mm", "NL right, %", "Wrong"]
     return markdown(header, [*rows, GAO])
 
 

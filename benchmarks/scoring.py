@@ -52,7 +52,7 @@ def lanefix(*words):
 
 def replay(inputs, output, args, settings=()):
     board = ["--board", args.board] if args.board else []
-    chosen = [f"--set={setting}" for setting in (*args.set, *settings)]
+    chosen = [f"--set={setting}" for setting in (*settings, *args.set)]
     lanefix("replay", *inputs, *board, *chosen, "-o", output)
     return read_track(output)
 
