@@ -110,21 +110,29 @@ def test_messages_split_at_64_cells_and_only_the_last_ends_the_epoch():
     assert set(decode(data)) == {(name, code) for name in satellites for code in satellites[name]}
 
 
+@pytest.mark.parametrize("bias_m", [145.9, -146.1, 2350.0])
+def test_a_code_far_from_its_satellites_others_survives(bias_m):
+    for range_m in range(20_000_000, 20_000_300, 20):
+        sent = {"1C": signal(range_m), "5Q": signal(range_m + bias_m, 1176.45e6)}
+        cells = decode(MsmEncoder(1).encode(Epoch(NOON, {"G01": sent, "G02": sent})))
+        assert len(cells) == 4
+        for (_, code), got in cells.items():
+            assert got["code_m"] == pytest.approx(sent[code].code_m, abs=3e-4)
+
+
 def test_what_cannot_be_carried_is_counted():
-    stray = {"1C": signal(2e7), "2W": signal(2e7, 1227.6e6), "5Q": signal(2e7 + 900, 1176.45e6)}
     satellites = {
-        "G01": stray,
+        "G01": {"1C": signal(2e7), "2W": signal(9e9), "5Q": Signal(None, 1e8, None, None, 0)},
         "G02": {"1C": Signal(None, 1e8, None, None, 0)},
         "G03": {"1C": signal(-2e7)},
+        "G65": {"1C": signal(2e7)},
         "J01": {"1Z": signal(3.8e7)},
     }
     encoder = MsmEncoder(1)
     cells = decode(encoder.encode(Epoch(NOON, satellites)))
-    assert set(cells) == {("G01", "1C"), ("G01", "2W"), ("G01", "5Q")}
+    assert set(cells) == {("G01", "1C"), ("G01", "5Q")}
     assert cells["G01", "5Q"]["code_m"] is None
-    assert cells["G01", "5Q"]["cycles"] == pytest.approx(stray["5Q"].phase_cycles, abs=4e-4)
-    assert sorted(encoder.left_out.values()) == [1, 2]
-    assert encoder.unused_signals == {"J:1Z"}
+    assert (encoder.left_out, encoder.unused_signals) == (4, {"J:1Z"})
 
 
 def test_an_empty_epoch_still_has_a_time():

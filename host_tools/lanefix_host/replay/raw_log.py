@@ -1,7 +1,7 @@
 """A receiver's own log, cut into epochs with every byte kept."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -112,18 +112,21 @@ def _time_of(frame: Frame, near_ns: int) -> int:
     return frame.week * gpstime.WEEK_NS + time_ns
 
 
-def _without_stray_times(bursts: Iterable[Burst]) -> Iterator[Burst]:
-    """Give a burst whose time is out of line with both neighbours the time of the one before.
+def _without_stray_times(bursts: Iterator[Burst]) -> Iterator[Burst]:
+    """Join a burst whose time is out of line with both neighbours to the one before.
 
     One wrong tag would otherwise hold up its stream, or let the other stream run ahead.
     """
-    bursts = iter(bursts)
-    before = None
-    burst = next(bursts)
-    for after in bursts:
-        if before and before.time_ns <= after.time_ns:
-            if not before.time_ns <= burst.time_ns <= after.time_ns:
-                burst.time_ns = before.time_ns
-        yield burst
-        before, burst = burst, after
-    yield burst
+    before, burst = next(bursts), next(bursts, None)
+    while burst:
+        after = next(bursts, None)
+        last_ns = after.time_ns if after else burst.time_ns
+        is_stray = before.time_ns <= last_ns and not before.time_ns <= burst.time_ns <= last_ns
+        if is_stray and before.size <= _MAX_BURST_BYTES:
+            before.frames += burst.frames
+            before.size += burst.size
+        else:
+            yield before
+            before = burst
+        burst = after
+    yield before

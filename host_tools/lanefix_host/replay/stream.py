@@ -74,7 +74,7 @@ class Stream:
             return b""
         while moment := self._take_base(rover_ns - self._delay_ns):
             if newest:
-                keep_all = isinstance(base, RawEnd) and not self._thinned
+                keep_all = isinstance(base, RawEnd) and not (self._thinned and moment.is_epoch)
                 data = newest.whole() if keep_all else newest.without_observations()
                 if data := self._carry("base", base, data):
                     yield Step(rover_ns, data)

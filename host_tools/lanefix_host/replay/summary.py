@@ -1,6 +1,5 @@
 """The lines that end a replay."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from lanefix.solver.solution import LANE_NAMES
@@ -41,7 +40,7 @@ def _inputs(stream: Stream) -> Iterator[tuple[str, str]]:
     systems = sources.navigation.unused_systems.union(*(e.recording.unused_systems for e in ends))
     yield "unused systems", ", ".join(SYSTEM_NAMES.get(key, key) for key in sorted(systems))
     yield "unused signals", " ".join(sorted({s for e in encoders for s in e.unused_signals}))
-    yield "left out", _counts(sum((encoder.left_out for encoder in encoders), Counter()))
+    yield "left out", _counts({"impossible signals": sum(e.left_out for e in encoders)})
     if sources.navigation.records:
         used = (name for name in sources.ephemeris_feed.missing if name[0] not in systems)
         yield "not in --nav", " ".join(sorted(used))

@@ -1,6 +1,5 @@
 """One epoch of observations as MSM7 messages. Nothing is carried from one epoch to the next."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -38,6 +37,8 @@ SIGNAL_IDS = {
 
 _NS_PER_MS = 1_000_000
 _LONGEST_LOCK = 704
+_SHORTEST_M, _LONGEST_M = LIGHT_M_PER_MS, 254 * LIGHT_M_PER_MS
+_SPREAD_M = 146.0  # the fine range's reach of 293 m, less the rounding of the rough range
 # In a signed field the lowest value means "no measurement".
 _NO_CODE, _NO_PHASE, _NO_FINE_RATE, _NO_ROUGH_RATE = -(1 << 19), -(1 << 23), -(1 << 14), -(1 << 13)
 
@@ -65,7 +66,7 @@ class MsmEncoder:
     def __init__(self, station_id: int) -> None:
         self.station_id = station_id
         self.unused_signals: set[str] = set()  # such as "J:1Z"
-        self.left_out: Counter[str] = Counter()  # measurements that MSM cannot carry, by cause
+        self.left_out = 0  # signals without a possible pseudorange or satellite number
 
     def encode(self, epoch: Epoch) -> bytes:
         """The epoch's frames. An epoch with no usable satellite still gets one, to mark its time.
@@ -75,30 +76,33 @@ class MsmEncoder:
         """
         time_ns = (epoch.time_ns + _NS_PER_MS // 2) // _NS_PER_MS * _NS_PER_MS
         shift_ms = (time_ns - epoch.time_ns) / _NS_PER_MS
-        systems: dict[str, list[_Row]] = {system: [] for system in MESSAGE_NUMBERS}
+        # A satellite that needs a second row has it in later messages.
+        layers: dict[tuple[str, int], list[_Row]] = {}
         for name, signals in sorted(epoch.satellites.items()):
-            if row := self._row(name, signals, shift_ms):
-                systems[name[0]].append(row)
-        messages = [(system, part) for system, rows in systems.items() for part in _split(rows)]
+            for layer, row in enumerate(self._rows(name, signals, shift_ms)):
+                layers.setdefault((name[0], layer), []).append(row)
+        messages = [(key[0], part) for key, rows in layers.items() for part in _split(rows)]
         *earlier, last = messages or [("G", [])]
         frames = [self._message(*message, time_ns, more=True) for message in earlier]
         return b"".join([*frames, self._message(*last, time_ns, more=False)])
 
-    def _row(self, name: str, signals: dict[str, Signal], shift_ms: float) -> _Row | None:
-        system, number = name[0], int(name[1:])
-        usable = self._by_signal_id(system, signals)
-        codes_m = sorted(signal.code_m for signal, _ in usable.values() if signal.code_m)
-        rough_ms = codes_m[len(codes_m) // 2] / LIGHT_M_PER_MS + shift_ms if codes_m else -1.0
-        if not (0 < rough_ms < 254 and 1 <= number <= 64):
-            if usable:
-                self.left_out["satellites without a possible pseudorange or number"] += 1
-            return None
-        rough = round(rough_ms * 1024)
-        rates = (_rate_mps(*pair) for pair in usable.values() if pair[0].doppler_hz)
-        rate_mps = next((round(rate) for rate in rates if abs(rate) < 8191), _NO_ROUGH_RATE)
-        start_ms = rough / 1024 - shift_ms
-        cells = {key: self._cell(*pair, start_ms, rate_mps) for key, pair in usable.items()}
-        return _Row(number, rough, rate_mps, cells)
+    def _rows(self, name: str, signals: dict[str, Signal], shift_ms: float) -> Iterator[_Row]:
+        """One row, unless the codes lie too far apart for one rough range, as in some phones."""
+        number = int(name[1:])
+        rest = self._by_signal_id(name[0], signals)
+        while rest:
+            codes_m = sorted(signal.code_m for signal, _ in rest.values() if signal.code_m)
+            codes_m = [code_m for code_m in codes_m if _SHORTEST_M < code_m < _LONGEST_M]
+            if not (codes_m and 1 <= number <= 64):
+                self.left_out += len(rest)
+                return
+            middle_m = codes_m[len(codes_m) // 2]
+            near = {
+                key: rest.pop(key)
+                for key, (signal, _) in list(rest.items())
+                if abs((signal.code_m or middle_m) - middle_m) < _SPREAD_M
+            }
+            yield _row(number, near, round((middle_m / LIGHT_M_PER_MS + shift_ms) * 1024), shift_ms)
 
     def _by_signal_id(
         self, system: str, signals: dict[str, Signal]
@@ -112,29 +116,6 @@ class MsmEncoder:
             elif signal_id not in usable or not usable[signal_id][0].phase_cycles:
                 usable[signal_id] = signal, FREQUENCIES_KHZ[system][code[0]]
         return usable
-
-    def _cell(self, signal: Signal, khz: int, start_ms: float, rough_rate_mps: int) -> _Cell:
-        code_m, cycles, doppler_hz, cn0_dbhz, lli = signal
-        code, phase, rate = _NO_CODE, _NO_PHASE, _NO_FINE_RATE
-        locked = not lli & LOST_LOCK
-        if code_m:
-            fine = (code_m / LIGHT_M_PER_MS - start_ms) * 2**29
-            if abs(fine) < -_NO_CODE - 1:
-                code = round(fine)
-            else:
-                self.left_out["pseudoranges over 290 m from their satellite's others"] += 1
-        if cycles:
-            cycles -= start_ms * khz
-            if abs(cycles) > khz / 257:  # the field ends at 1/256 ms: take whole cycles out
-                cycles %= 1
-                locked = False
-            phase = round(cycles / khz * 2**31)
-        if doppler_hz and rough_rate_mps != _NO_ROUGH_RATE:
-            fine = (_rate_mps(signal, khz) - rough_rate_mps) * 1e4
-            rate = round(fine) if abs(fine) < -_NO_FINE_RATE - 1 else _NO_FINE_RATE
-        cn0 = round(cn0_dbhz * 16) if cn0_dbhz and cn0_dbhz > 0 else 0
-        lock = _LONGEST_LOCK if locked else 0
-        return _Cell(code, phase, lock, 1 if lli & HALF_CYCLE else 0, min(cn0, 1023), rate)
 
     def _message(self, system: str, rows: list[_Row], time_ns: int, more: bool) -> bytes:
         own_time_ns = time_ns - (BEIDOU_LAG_NS if system == "C" else 0)
@@ -157,6 +138,31 @@ class MsmEncoder:
         for values, field in zip(zip(*cells, strict=True), _CELL_FIELDS, strict=False):
             bits.column(values, *field)
         return bits.frame()
+
+
+def _row(number: int, signals: dict[int, tuple[Signal, int]], rough: int, shift_ms: float) -> _Row:
+    rates = (_rate_mps(*pair) for pair in signals.values() if pair[0].doppler_hz)
+    rate_mps = next((round(rate) for rate in rates if abs(rate) < 8191), _NO_ROUGH_RATE)
+    start_ms = rough / 1024 - shift_ms
+    cells = {key: _cell(*pair, start_ms, rate_mps) for key, pair in signals.items()}
+    return _Row(number, rough, rate_mps, cells)
+
+
+def _cell(signal: Signal, khz: int, start_ms: float, rough_rate_mps: int) -> _Cell:
+    code_m, cycles, doppler_hz, cn0_dbhz, lli = signal
+    code = round((code_m / LIGHT_M_PER_MS - start_ms) * 2**29) if code_m else _NO_CODE
+    phase, rate = _NO_PHASE, _NO_FINE_RATE
+    lock = 0 if lli & LOST_LOCK else _LONGEST_LOCK
+    if cycles:
+        cycles -= start_ms * khz
+        if abs(cycles) > khz / 257:  # the field ends at 1/256 ms: take whole cycles out
+            cycles, lock = cycles % 1, 0
+        phase = round(cycles / khz * 2**31)
+    if doppler_hz and rough_rate_mps != _NO_ROUGH_RATE:
+        fine = (_rate_mps(signal, khz) - rough_rate_mps) * 1e4
+        rate = round(fine) if abs(fine) < -_NO_FINE_RATE - 1 else _NO_FINE_RATE
+    cn0 = round(cn0_dbhz * 16) if cn0_dbhz and cn0_dbhz > 0 else 0
+    return _Cell(code, phase, lock, 1 if lli & HALF_CYCLE else 0, min(cn0, 1023), rate)
 
 
 def _rate_mps(signal: Signal, khz: int) -> float:
