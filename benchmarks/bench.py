@@ -169,7 +169,7 @@ class Bench:
     def host(self):
         """Whole replays on `unix` of simulated 30 s data with 12 satellites"""
         rows = []
-        for label, epochs in ("A day", 2880), ("Ten days", 28_800):
+        for label, epochs in ("A tenth of a day", 288), ("A day", 2880):
             options = {"interval_s": 30, "signals": "G:L1,L2"}
             job = footprint.scene(self._scratch / "long", 12, epochs, **options)
             rows.append([label, f"{epochs:,}", *self._whole_replay(job)])

@@ -69,12 +69,17 @@ def read_navigation(paths: Paths) -> Navigation:
     """Everything of use in some navigation files, with repeated records dropped."""
     navigation = Navigation()
     unique: dict[NavRecord, NavRecord] = {}
-    for source in find(paths, Kind.NAVIGATION):
-        with Lines(source) as lines:
-            for record in _Reader(lines, navigation).records():
-                unique.setdefault(record._replace(transmitted_ns=None), record)
+    for record in stream_records(paths, navigation):
+        unique.setdefault(record._replace(transmitted_ns=None), record)
     navigation.records = sorted(unique.values(), key=lambda record: record.toe_ns)
     return navigation
+
+
+def stream_records(paths: Paths, navigation: Navigation) -> Iterator[NavRecord]:
+    """The records as they come, none kept. All else that the files say goes into `navigation`."""
+    for source in find(paths, Kind.NAVIGATION):
+        with Lines(source) as lines:
+            yield from _Reader(lines, navigation).records()
 
 
 class _Reader:

@@ -50,10 +50,9 @@ class ProductFeed:
     each signal's own phase centre in them, so that the board needs no satellite antenna table."""
 
     def __init__(self, files: ProductFiles, ephemerides: Ephemerides, start_ns: int) -> None:
-        if not ephemerides.records:
+        if not ephemerides:
             raise LanefixError("--sp3 needs the ephemerides to correct: give RINEX with --nav")
-        records = [record for own in ephemerides.records.values() for record in own]
-        self._products, self._select = Products(files, records), ephemerides.select
+        self._products, self._select = Products(files, list(ephemerides)), ephemerides.select
         self._products.check_time(start_ns)
         if cause := self._products.why_float(start_ns):
             warnings.warn(f"no lane will be fixed: {cause}", stacklevel=1)
@@ -161,7 +160,7 @@ class RecordedFeed:
         return b"".join(parts + [self._ephemeris(name, time_ns) for name in sorted(satellites)])
 
     def _ephemeris(self, name: str, time_ns: int) -> bytes:
-        records = self._ephemerides.records.get(name, [])
+        records = self._ephemerides.near(name, time_ns)
         number = SYSTEM_LETTERS.find(name[0]) * 64 + int(name[1:]) - 1
         correction = self._corrections.of(number) if records else None
         for record in records if correction else ():

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 from lanefix_host.errors import LanefixError
-from lanefix_host.formats.rinex_nav import NavRecord
 from lanefix_host.gpstime import iso
 from lanefix_host.replay.ends import Moment
 from lanefix_host.replay.ephemerides import Ephemerides
@@ -20,16 +19,16 @@ def have_common_epoch(rover: Iterable[Moment], base: Iterator[Moment], apart_ns:
     return False
 
 
-def require_ephemeris(rover: Iterable[Moment], records: list[NavRecord], first_ns: int) -> None:
-    if not records:
+def require_ephemeris(rover: Iterable[Moment], ephemerides: Ephemerides, start_ns: int) -> None:
+    if not ephemerides:
         raise LanefixError(
             "no ephemeris: give a navigation file for GPS, Galileo, BeiDou or QZSS with --nav"
         )
-    ephemerides = Ephemerides(records)
     for moment in rover:
         if any(ephemerides.select(name, moment.time_ns) for name in moment.satellites):
             return
+    first_ns, _, last_ns = ephemerides.times_ns()
     raise LanefixError(
-        f"no ephemeris for the rover's satellites at its time: it starts at {iso(first_ns)}, and"
-        f" --nav covers {iso(records[0].toe_ns)} to {iso(records[-1].toe_ns)}"
+        f"no ephemeris for the rover's satellites at its time: it starts at {iso(start_ns)}, and"
+        f" --nav covers {iso(first_ns)} to {iso(last_ns)}"
     )

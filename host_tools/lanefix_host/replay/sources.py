@@ -8,7 +8,7 @@ from lanefix.settings import Settings, is_near_surface
 from lanefix_host import gpstime
 from lanefix_host.errors import LanefixError
 from lanefix_host.formats.antex import Antex
-from lanefix_host.formats.rinex_nav import read_navigation
+from lanefix_host.formats.rinex_nav import Navigation, stream_records
 from lanefix_host.formats.source import Kind, kind_of
 from lanefix_host.ppp.products import ProductFiles
 from lanefix_host.ppp.ssr_feed import ProductFeed, RecordedFeed
@@ -41,10 +41,11 @@ class Sources:
         self.rover = open_end(job.rover, chosen.rover_station_id)
         self.base = open_end(job.base, _base_station_id(chosen)) if job.base else None
         nav_logs = [path for path in job.nav if kind_of(path) is Kind.RAW]
-        self.navigation = read_navigation([path for path in job.nav if path not in nav_logs])
+        self.navigation = Navigation()
+        nav_texts = [path for path in job.nav if path not in nav_logs]
+        self.ephemerides = Ephemerides(stream_records(nav_texts, self.navigation))
         self.knows_date = self._place_in_time()
         self.start_ns = self.rover.recording.first_ns + nanoseconds(job.skip_s)
-        self.ephemerides = Ephemerides(self.navigation.records)
         self.ephemeris_feed = EphemerisFeed(self.ephemerides)
         self.feeds: list[Feed] = [self.ephemeris_feed]
         self.feeds += [self._logged_feed(path) for path in nav_logs]
@@ -89,8 +90,8 @@ class Sources:
         dates_ns = [recording.first_ns for recording in recordings if recording not in logs]
         if date := self.job.date:
             dates_ns.insert(0, gpstime.from_calendar(date.year, date.month, date.day, 12))
-        if records := self.navigation.records:
-            dates_ns.append(records[len(records) // 2].toe_ns)
+        if self.ephemerides:
+            dates_ns.append(self.ephemerides.times_ns()[1])
         for log in logs:
             log.place_near(dates_ns[0] if dates_ns else logs[0].first_ns)
         return bool(dates_ns)
@@ -115,7 +116,7 @@ class Sources:
                     f" {self._describe(self.base.recording.first_ns)}"
                 )
         if not has_nav_logs and all(isinstance(end, RinexEnd) for end in self.ends().values()):
-            checks.require_ephemeris(wanted(), self.navigation.records, self.start_ns)
+            checks.require_ephemeris(wanted(), self.ephemerides, self.start_ns)
 
     def _describe(self, time_ns: int) -> str:
         if self.knows_date:

@@ -41,7 +41,7 @@ def _inputs(stream: Stream) -> Iterator[tuple[str, str]]:
     yield "unused systems", ", ".join(SYSTEM_NAMES.get(key, key) for key in sorted(systems))
     yield "unused signals", " ".join(sorted({s for e in encoders for s in e.unused_signals}))
     yield "left out", _counts({"impossible signals": sum(e.left_out for e in encoders)})
-    if sources.navigation.records:
+    if sources.ephemerides:
         used = (name for name in sources.ephemeris_feed.missing if name[0] not in systems)
         yield "not in --nav", " ".join(sorted(used))
     lines = stream.lines.values()
