@@ -11,7 +11,7 @@ ARCHITECTURES = armv6m armv7emsp armv7emdp xtensawin rv32imc
 DEMO = build/demo
 DEMO_DATA = $(DEMO)/cssrlib/data
 
-.PHONY: demo test lint firmware bench accuracy papers failure-rate clean
+.PHONY: demo test lint firmware bench accuracy papers failure-rate soak clean
 
 demo: $(TOOLS) $(DEMO_DATA)/SEPT078M1.21O
 	$(BIN)/lanefix replay $(DEMO_DATA)/SEPT078M1.21O --base $(DEMO_DATA)/3034078M1.21O \
@@ -38,6 +38,11 @@ bench: $(DEV) $(DEMO_DATA)/SEPT078M1.21O
 # ARGS passes options on, such as ARGS="pasa --board float32". See docs/accuracy.md.
 accuracy papers failure-rate: $(DEV)
 	@$(BIN)/python benchmarks/$(subst -,_,$@).py $(ARGS)
+
+# Damaged streams, outages, a day's heap, and a fuzz of the decoders. See docs/robustness.md.
+soak: $(DEV)
+	$(BIN)/python benchmarks/soak.py $(ARGS)
+	$(BIN)/python benchmarks/fuzz.py
 
 clean:
 	rm -rf build dist .venv

@@ -60,11 +60,19 @@ class Stream:
             self.receiver.counters.add("messages_ignored")
             return
         if kind not in self._decoders:
-            name = "lanefix.protocols." + ("ubx" if kind == UBX else "sbf")
-            self._decoders[kind] = __import__(name, None, None, ["Decoder"]).Decoder(self.receiver)
+            self._decoders[kind] = self._load(kind)
         self._decoders[kind].decode(frame.buffer, frame.start, frame.end)
         if self.receiver.epoch.rows and len(self._decoders) == 1:  # its observations are RTCM
             self.framer.shrink()
+
+    def _load(self, kind: int) -> object:
+        if kind == UBX:
+            from lanefix.protocols import ubx
+
+            return ubx.Decoder(self.receiver)
+        from lanefix.protocols import sbf
+
+        return sbf.Decoder(self.receiver)
 
 
 class Pipeline:

@@ -79,7 +79,7 @@ def _read_lines(path: str) -> "list[bytes]":
         data = _from_utf16(data)
     if data.startswith(b"\xef\xbb\xbf"):
         data = data[3:]
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n\x1a").split(b"\n")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n\x1a\0").split(b"\n")
 
 
 def _from_utf16(data: bytes) -> bytes:

@@ -1,9 +1,11 @@
-from rig import GPS, Spy, msm4
+import math
+
+from rig import GPS, Rig, Spy, fields_of, msm4, scene
 
 from lanefix_host.rtcm.station import encode_position
 
 HERE = (-3959400.631, 3385704.533, 3667523.111)
-ROUGHLY_HERE = (-3959430.0, 3385710.0, 3667520.0)
+ROUGHLY_HERE = (-3959410.0, 3385710.0, 3667520.0)
 THERE = (-3962108.673, 3381309.574, 3668678.638)
 SETTING = " ".join(map(str, HERE))
 
@@ -67,3 +69,26 @@ def test_the_rovers_own_position_message_and_impossible_ones_are_not_the_base():
 
 def test_the_height_in_1006_is_not_added():
     assert used(Spy(), 0, encode_position(0, HERE, 1.5), msm4(GPS, 0))[1] == units(HERE)
+
+
+def lanes(rig):
+    return [status[1] for status in fields_of(rig.lines, "PLFXS")]
+
+
+def test_an_unannounced_station_with_the_same_number_gives_no_fix_until_it_announces():
+    first, second, rig = scene(), scene(latitude_deg=-32.0006), Rig()  # 67 m apart
+    rig.from_base(first.start)
+    for index, base in enumerate(first.base[:2] + second.base[2:6]):
+        rig.from_base(encode_position(0, second.base_m) if index == 4 else b"", base)
+        rig.from_rover(first.rover[index])
+    assert lanes(rig) == ["NL", "NL", "SINGLE", "SINGLE", "NL", "NL"]
+    assert math.dist(rig.solution.position, first.truth_m * 1e4) < 500
+
+
+def test_a_fast_rover_is_not_taken_for_a_change_of_base():
+    moving, rig = scene(epochs=5, speed_m_s=100.0, interval_s=30.0), Rig()
+    rig.from_base(moving.start)
+    for base, rover in zip(moving.base, moving.rover, strict=True):
+        rig.from_base(base)
+        rig.from_rover(rover)
+    assert lanes(rig) == ["NL"] * 5

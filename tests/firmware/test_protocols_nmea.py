@@ -92,3 +92,11 @@ def test_the_status_sentence():
     solution.lane = lanes.NONE
     text = nmea.status_sentence(solution, clock, None, 0, 0)
     assert text == nmea.sentence("PLFXS,120000.00,NONE,,,,,,,,WHY,0.0,")
+
+
+@pytest.mark.parametrize("at", [0, 1, 2, 5])
+def test_a_covariance_that_is_not_a_number_is_never_printed(at):
+    solution, clock = make()
+    solution.covariance[at] = math.nan
+    with pytest.raises(ValueError, match="not finite"):
+        lines(solution, clock)

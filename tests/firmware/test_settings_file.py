@@ -23,7 +23,7 @@ def changed(path):
 )
 def test_any_editors_file_reads_the_same(tmp_path, mark, encoding, newline):
     path = tmp_path / "lanefix.cfg"
-    path.write_bytes((mark + TEXT.replace("\n", newline)).encode(encoding))
+    path.write_bytes((mark + TEXT.replace("\n", newline) + "\0\0").encode(encoding))
     assert changed(path) == {"rover_baud": "460800", "learn": "false"}
 
 

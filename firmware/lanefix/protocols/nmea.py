@@ -4,7 +4,7 @@ An epoch's sentences are built as bytes. MicroPython looks every new `str` up am
 it knows, which costs some 10,000 instructions.
 """
 
-from math import atan2, degrees, sqrt
+from math import atan2, degrees, isfinite, sqrt
 
 from lanefix.gnss.geodesy import to_geodetic
 from lanefix.gnss.gpstime import DAY_MS, Clock, to_date
@@ -114,6 +114,8 @@ def _errors(solution: Solution) -> bytes:
     east, cross, north, _, _, up = solution.covariance
     mean, half_gap = 0.5 * (north + east), 0.5 * (north - east)
     spread = sqrt(half_gap * half_gap + cross * cross)
+    if not isfinite(spread + up):  # then the position is not to be trusted either
+        raise ValueError("the solver's covariance is not finite")
     return b"%.3f,%.4f,%.4f,%.1f,%.4f,%.4f,%.4f" % (
         solution.residual_rms_m,
         _sigma(mean + spread),
