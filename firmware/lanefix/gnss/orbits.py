@@ -21,6 +21,7 @@ _WEEK_S = const(604800)
 _HALF_WEEK_S = const(302400)
 _BEIDOU_LAG_S = const(14)
 _NO_SLOT = const(255)
+_REPEATS = const(6)
 _TURN_MASK = const(0x1FFFFFFF)
 _RAD_PER_UNIT = 1.1703344634137277e-8  # 2 pi / 2**29
 _LIGHT_M_PER_S = 299792458.0
@@ -30,7 +31,7 @@ _SIN_TILT, _COS_TILT = 0.08715574274765817, 0.9961946980917455  # 5 degrees
 _SATELLITE = const(0)
 _TOE = const(1)
 _ISSUE = const(2)
-_HEALTHY = const(3)
+_HEALTHY = const(3)  # 0 if not; otherwise it counts the repeats down
 _LAST_USE = const(4)
 _INTEGERS = const(10)
 _REALS = const(22)
@@ -57,6 +58,7 @@ class Orbits:
         self._integers = [array("i", [0] * _INTEGERS) for _ in range(capacity)]
         self._reals = [array("d" if HAS_DOUBLES else "f", [0] * _REALS) for _ in range(capacity)]
         self._filled = 0
+        self._wanted = bytearray(SATELLITES >> 3)  # a bit for each that was looked for in vain
         self._uses = 0  # epochs so far, to tell which slot has lain idle longest
         self._sine = self._cosine = 0.0
         self.x_m = self.y_m = self.z_m = 0.0  # ECEF
@@ -69,16 +71,22 @@ class Orbits:
         self.iode = 0
 
     def holds(self, satellite: int, toe_s: int, iode: int, fnav: bool) -> bool:
-        """Whether storing this ephemeris would gain nothing. A change of health is not seen."""
+        """Whether a decoder may skip this ephemeris.
+
+        Health can change under an unchanged issue, so every few repeats the answer is no.
+        """
         slot = self._slot_of[satellite]
         if slot == _NO_SLOT:
             return False
         held = self._integers[slot]
         if satellite >> 6 == BEIDOU:
             toe_s += _BEIDOU_LAG_S
-        if not held[_HEALTHY] or held[_TOE] != toe_s:
+        if not held[_HEALTHY] or held[_TOE] != toe_s or held[_ISSUE] & ~_FNAV != iode:
             return False
-        return held[_ISSUE] == iode or (fnav and held[_ISSUE] == iode | _FNAV)
+        if bool(held[_ISSUE] & _FNAV) != fnav:
+            return fnav  # I/NAV is preferred
+        held[_HEALTHY] -= held[_HEALTHY] > 1
+        return held[_HEALTHY] > 1
 
     def store(self, ephemeris: Ephemeris) -> None:
         """Swap an ephemeris in whole, unless no navigation satellite could have it."""
@@ -116,7 +124,10 @@ class Orbits:
                     slot, longest = index, idle
             self._slot_of[self._integers[slot][_SATELLITE]] = _NO_SLOT
             self._counters.add("ephemerides_evicted")
-        self._integers[slot][_LAST_USE] = (self._uses - 1) & _TURN_MASK
+        # A caster sends every satellite's ephemeris. The rest must not push out one in view.
+        is_wanted = self._wanted[satellite >> 3] >> (satellite & 7) & 1
+        self._wanted[satellite >> 3] &= ~(1 << (satellite & 7))
+        self._integers[slot][_LAST_USE] = (self._uses - 1 + is_wanted) & _TURN_MASK
         self._slot_of[satellite] = slot
         return slot
 
@@ -134,7 +145,7 @@ class Orbits:
         self._sincos(*_split(raw.i0, 3))
         toe_s = raw.toe_s + (_BEIDOU_LAG_S if system == BEIDOU else 0)
         integers = (
-            raw.satellite, toe_s, raw.iode | (_FNAV if raw.fnav else 0), int(raw.healthy),
+            raw.satellite, toe_s, raw.iode | (_FNAV if raw.fnav else 0), _REPEATS if raw.healthy else 0,
             self._integers[slot][_LAST_USE], anomaly_units, motion_units, perigee_units,
             node_units & _TURN_MASK, node_rate_units,
         )  # fmt: skip
@@ -172,6 +183,7 @@ class Orbits:
         """
         slot = self._slot_of[satellite]
         if slot == _NO_SLOT:
+            self._wanted[satellite >> 3] |= 1 << (satellite & 7)
             return False
         held = self._integers[slot]
         held[_LAST_USE] = self._uses

@@ -1,6 +1,7 @@
 """What is known of the two ends of the baseline: where the base is, and both antennas."""
 
 from array import array
+from math import acos
 
 from lanefix.gnss.signals import FREQUENCY_KHZ
 
@@ -8,6 +9,7 @@ ROVER, BASE = 0, 1
 PATTERN_STEP_DEG = 5
 PATTERN_POINTS = 19  # zenith angles of 0 to 90 degrees
 ANTENNA_VALUES = 3 + PATTERN_POINTS
+_POINTS_PER_RAD = 57.29578 / PATTERN_STEP_DEG
 
 
 class Stations:
@@ -28,3 +30,12 @@ class Stations:
             value = values[index] if index < len(values) else 0
             self.antennas[end][band * ANTENNA_VALUES + index] = value
         self.calibrated = True
+
+    def antenna_m(self, end: int, band: int, east: float, north: float, up: float) -> float:
+        """What an antenna adds to the range of a satellite in this direction."""
+        values, at = self.antennas[end], band * ANTENNA_VALUES
+        along = values[at] * east + values[at + 1] * north + values[at + 2] * up
+        point = acos(up if up < 1.0 else 1.0) * _POINTS_PER_RAD
+        below = min(int(point), PATTERN_POINTS - 2)
+        at += 3 + below
+        return (values[at] + (values[at + 1] - values[at]) * (point - below) - along) * 1e-4

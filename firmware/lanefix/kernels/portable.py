@@ -63,6 +63,22 @@ def set_row(matrix: "Floats", vector: "Floats", row: int, size: int) -> None:
         at += 1 if j < row else j + 1
 
 
+def add_row(matrix: "Floats", rows: int, size: int, scale: "Floats") -> None:
+    """Add `scale` times row and column `rows & 0xFFFF` to another, `rows >> 16`."""
+    row, source, factor = rows >> 16, rows & 0xFFFF, scale[0]
+    at, source_at = row * (row + 1) >> 1, source * (source + 1) >> 1
+    diagonal, crossed = at + row, 0.0
+    for j in range(size):
+        if j != row:
+            old = matrix[at]
+            matrix[at] = old + factor * matrix[source_at]
+            if j == source:
+                crossed = old + matrix[at]
+        at += 1 if j < row else j + 1
+        source_at += 1 if j < source else j + 1
+    matrix[diagonal] += factor * crossed
+
+
 def least_diagonal(matrix: "Floats", first: int, end: int) -> int:
     """The row in `first` to `end - 1` with the smallest diagonal element; the first such."""
     at = first * (first + 3) >> 1

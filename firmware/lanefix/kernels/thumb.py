@@ -165,6 +165,51 @@ def set_row(r0, r1, r2, r3):  # matrix, vector, row, size
 
 
 @micropython.asm_thumb
+def add_row(r0, r1, r2, r3):  # matrix, rows, size, scale
+    vldr(s0, [r3, 0])
+    lsl(r3, r1, 16)
+    lsr(r3, r3, 16)
+    lsr(r1, r1, 16)
+    add(r5, r3, 1)
+    mul(r5, r3)
+    lsl(r5, r5, 1)
+    add(r5, r5, r0)  # r5 walks the source
+    add(r4, r1, 1)
+    mul(r4, r1)
+    lsl(r4, r4, 1)
+    add(r0, r0, r4)  # r0 walks the row
+    lsl(r1, r1, 2)  # the row r1, the size r2, the source r3 and the column r4 are in bytes
+    lsl(r2, r2, 2)
+    lsl(r3, r3, 2)
+    add(r6, r0, r1)
+    vldr(s5, [r6, 0])  # the old diagonal element, which the loop spoils
+    mov(r4, 0)
+    label(LOOP)
+    vldr(s1, [r0, 0])
+    vldr(s2, [r5, 0])
+    vmul(s2, s2, s0)
+    vadd(s2, s1, s2)
+    vstr(s2, [r0, 0])
+    cmp(r4, r3)
+    blt(SOURCE_MOVED)
+    it(eq)
+    vadd(s4, s1, s2)
+    add(r5, r5, r4)
+    label(SOURCE_MOVED)
+    add(r5, 4)
+    cmp(r4, r1)
+    it(ge)
+    add(r0, r0, r4)
+    add(r0, 4)
+    add(r4, 4)
+    cmp(r4, r2)
+    blt(LOOP)
+    vmul(s4, s4, s0)
+    vadd(s5, s5, s4)
+    vstr(s5, [r6, 0])
+
+
+@micropython.asm_thumb
 def least_diagonal(r0, r1, r2) -> int:  # matrix, first, end
     add(r3, r1, 3)
     mul(r3, r1)

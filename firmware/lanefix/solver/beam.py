@@ -85,17 +85,21 @@ class Beam:
             self._rows[lane] = self._done[lane] = 0
         for row in range(estimate.reals, estimate.size):
             self._rows[estimate.lane[row]] += 1
+        self._mark_sure()
 
     def _mark_if_sure(self, reach: float) -> None:
-        """Remember the position while one candidate is beyond doubt, as it is at the start."""
+        """Remember the position while one candidate is beyond doubt."""
         least = self._misfit[self._order[0]]
         if self._count > 1 and self._misfit[self._order[1]] - least < 0.5 * reach:
             return
         if self._log_unseen - log_evidence(self._steps, self._log_determinant, least) < _LOG_SURE:
-            kernels.copy(self._sure_offset_m, self._estimate.spares[self._order[0]], 3)
-            kernels.copy(self._sure_covariance, self._estimate.covariance, 6)
-            for lane in range(NARROW + 1):
-                self._sure[lane] = self._done[lane]
+            self._mark_sure()
+
+    def _mark_sure(self) -> None:
+        kernels.copy(self._sure_offset_m, self._estimate.spares[self._order[0]], 3)
+        kernels.copy(self._sure_covariance, self._estimate.covariance, 6)
+        for lane in range(NARROW + 1):
+            self._sure[lane] = self._done[lane]
 
     def _decorrelate(self, row: int) -> int:
         """Return a more precise row if a multiple of this one, taken from another, gives one."""

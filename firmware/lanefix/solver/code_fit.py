@@ -14,7 +14,7 @@ _MAX_PASSES = const(4)
 _OUTLIER_SQUARED = 9.0
 _TAIL = 4.0  # degrees of freedom of the Student distribution that code errors are taken to have
 _BELIEF = 6.0  # how many residuals the expected noise level counts for
-_NEGLIGIBLE = 0.01  # of a satellite's ionosphere variance, for code to explain
+_NEGLIGIBLE = 0.05  # of a satellite's ionosphere variance, for code to explain
 
 
 class CodeFit:
@@ -42,10 +42,9 @@ class CodeFit:
             self._accumulate(given)
             if self.redundancy < 0 or not self.normal.solve():
                 return False
-            new_level = self._reweigh(given, level, passes == 1) if passes < _MAX_PASSES else 0.0
-            if not new_level:
+            if passes == _MAX_PASSES or self._largest_residual(given, level) < _OUTLIER_SQUARED:
                 break
-            level = new_level
+            level = self._reweigh(given, level)
         self.misfit = max(self.normal.matrix[0], 0.0) * level
         self.spread = (_BELIEF + self.misfit) / ((_BELIEF + self.redundancy) * level)
         return True
@@ -53,16 +52,18 @@ class CodeFit:
     def _accumulate(self, given: Measurements) -> None:
         normal, weight = self.normal, self.weight
         normal.start(CLOCKS + given.groups - 1)
-        row = normal.row
+        row, matrix, size, scalar = normal.row, normal.matrix, normal.size, self._scalar
         for place in range(given.satellites):
             partials = given.partials[place]
             kernels.copy(row, partials, CLOCKS)
             mapping, information = partials[IONOSPHERE], 0.0
             for signal in range(given.first_signal[place], given.first_signal[place + 1]):
                 factor, clock = IONOSPHERE_FACTOR[given.band[signal]], CLOCKS + given.group[signal]
-                row[0], row[IONOSPHERE], row[clock] = given.code_m[signal], mapping * factor, 1.0
-                signal_weight = weight[signal]
-                normal.add(signal_weight)
+                row[0] = given.code_m[signal]
+                row[IONOSPHERE] = mapping * factor
+                row[clock] = 1.0
+                scalar[0] = signal_weight = weight[signal]
+                kernels.add_outer(matrix, row, size, scalar)
                 row[clock] = 0.0
                 information += signal_weight * factor * factor
             variance = given.ionosphere_variance[place]
@@ -90,9 +91,9 @@ class CodeFit:
         kernels.add_scaled(row, given.partials[place], IONOSPHERE, self._scalar)
         row[0], row[IONOSPHERE] = observed, squares * given.partials[place][IONOSPHERE]
 
-    def _reweigh(self, given: Measurements, level: float, is_first: bool) -> float:
-        """Weigh by the residuals and return the new noise level, or 0 if none stands out."""
-        solution, scalar, weight = self.normal.solution, self._scalar, self.weight
+    def _largest_residual(self, given: Measurements, level: float) -> float:
+        """Work out each squared residual over its variance, and return the largest."""
+        solution, scalar = self.normal.solution, self._scalar
         solution[0] = 0.0
         largest = squares_m2 = 0.0
         squared = self._squared
@@ -111,8 +112,11 @@ class CodeFit:
                 if square > largest:
                     largest = square
         self.rms_m = (squares_m2 / given.signals) ** 0.5
-        if is_first and largest < _OUTLIER_SQUARED:
-            return 0.0
+        return largest
+
+    def _reweigh(self, given: Measurements, level: float) -> float:
+        """Weigh by the residuals, and return the noise level that they show."""
+        weight, squared = self.weight, self._squared
         total = 0.0
         for signal in range(given.signals):
             weight[signal] = trust = (_TAIL + 1.0) / (_TAIL + squared[signal])

@@ -1,13 +1,13 @@
 """Rover less base for every common signal, with the model taken out and a variance put on."""
 
 from array import array
-from math import acos, sqrt
+from math import sqrt
 
 from lanefix.counters import Counters
 from lanefix.gnss.atmosphere import ionosphere_mapping, troposphere_mapping, zenith_delay_m
 from lanefix.gnss.epoch import HALF_CYCLE, HAS_CODE, HAS_PHASE, Epoch
 from lanefix.gnss.signals import FREQUENCY_KHZ, GPS, SLOTS
-from lanefix.gnss.station import ANTENNA_VALUES, BASE, ROVER, Stations
+from lanefix.gnss.station import BASE, ROVER, Stations
 from lanefix.kernels.compat import const
 from lanefix.solver.measurements import CYCLES_PER_M, Measurements
 from lanefix.solver.pairing import M_PER_FINE, M_PER_ROUGH, Pairing
@@ -16,7 +16,6 @@ from lanefix.solver.weights import Weights
 
 _L2 = const(1)  # GPS has L2 P(Y) in this slot and L2C in the next
 _ZENITH_LAPSE_PER_M = 1.35e-4  # the share of the zenith delay that is lost with a metre of height
-_POINTS_PER_RAD = 11.459156  # of an antenna pattern, in 5 degree steps
 _PHASE_FLAGS = HAS_PHASE | HALF_CYCLE
 
 
@@ -173,17 +172,6 @@ class Differences:
 
     def _antennas_m(self, band: int) -> float:
         """What the rover's antenna adds to the range, less what the base's does."""
-        antennas = self._stations.antennas
-        rover = self._antenna(antennas[ROVER], band * ANTENNA_VALUES, self._local[2])
-        return (
-            rover - self._antenna(antennas[BASE], band * ANTENNA_VALUES, self._base_sine)
-        ) * 1e-4
-
-    def _antenna(self, values: "array[int]", at: int, sine: float) -> float:
-        along = (
-            values[at] * self._local[0] + values[at + 1] * self._local[1] + values[at + 2] * sine
-        )
-        point = acos(min(sine, 1.0)) * _POINTS_PER_RAD
-        below = min(int(point), ANTENNA_VALUES - 5)
-        at += 3 + below
-        return values[at] + (values[at + 1] - values[at]) * (point - below) - along
+        east, north, up = self._local
+        rover_m = self._stations.antenna_m(ROVER, band, east, north, up)
+        return rover_m - self._stations.antenna_m(BASE, band, east, north, self._base_sine)

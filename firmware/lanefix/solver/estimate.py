@@ -40,13 +40,8 @@ class Estimate:
 
     def add_row(self, row: int, source: int, factor: int) -> None:
         """Replace an unknown by itself plus `factor` times another. Integers stay integers."""
-        size, covariance, column, other = self.size, self.covariance, self.column, self._other
-        kernels.get_row(column, covariance, row, size)
-        kernels.get_row(other, covariance, source, size)
         self._scalar[0] = factor
-        kernels.add_scaled(column, other, size, self._scalar)
-        column[row] += factor * column[source]
-        kernels.set_row(covariance, column, row, size)
+        kernels.add_row(self.covariance, row << 16 | source, self.size, self._scalar)
         self.mean[row] += factor * self.mean[source]
 
     def drop(self, row: int) -> None:

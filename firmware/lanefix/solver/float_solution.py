@@ -5,8 +5,11 @@ ambiguity is its phase less what the code fit predicts for it. The covariance is
 the few fitted unknowns, spread over all rows, plus a small block for each satellite.
 """
 
+from array import array
+
 from lanefix.kernels.compat import const
 from lanefix.kernels.matrix import floats, kernels, packed
+from lanefix.kernels.ordering import sort_keys
 from lanefix.solver.code_fit import CLOCKS, IONOSPHERE, TROPOSPHERE, CodeFit
 from lanefix.solver.estimate import Estimate
 from lanefix.solver.measurements import CYCLES_PER_M, IONOSPHERE_FACTOR, MAX_GROUPS, Measurements
@@ -22,6 +25,7 @@ SPARES = CLOCKS + MAX_GROUPS
 NO_ROW = const(0)
 
 _MEAN_FACTOR = 1.4  # positions refer to the phase centre at this ionosphere factor: L1 and L2 alike
+_CYCLES_PER_DELAY_M = [cycles * IONOSPHERE_FACTOR[band] for band, cycles in enumerate(CYCLES_PER_M)]
 
 
 class FloatSolution:
@@ -31,6 +35,8 @@ class FloatSolution:
         self._estimate, self._fit = estimate, fit
         self.row_of = bytearray(max_signals)  # NO_ROW for a signal without an ambiguity
         self.probe_variance = [0.0] * REALS  # before any data
+        self.left_out = 0  # phases that the estimate had no room for
+        self._keys = array("i", range(max_signals))
         self._members = bytearray(MAX_GROUPS)
         self._scalar = floats(1)
         self._turn = 0
@@ -61,9 +67,14 @@ class FloatSolution:
         members, row_of, group = self._members, self.row_of, given.group
         for index in range(given.groups):
             members[index] = 0
+        phases = 0
         for signal in range(given.signals):
             row_of[signal] = has_phase = given.phase_variance[signal] > 0.0
             members[group[signal]] += has_phase
+            phases += has_phase
+        self.left_out = max(0, phases - (len(self._estimate.mean) - REALS))
+        if self.left_out:
+            self._leave_out(given)
         for signal in range(given.signals):
             if row_of[signal] and members[group[signal]] > 1:
                 row_of[signal], self._estimate.tag[row] = row, signal
@@ -71,6 +82,23 @@ class FloatSolution:
             else:
                 row_of[signal] = NO_ROW
         return row
+
+    def _leave_out(self, given: Measurements) -> None:
+        """Give up the noisiest phases. A satellite's middle frequencies add least, and go first."""
+        keys, count = self._keys, 0
+        for place in range(given.satellites):
+            first, last = given.first_signal[place], given.first_signal[place + 1] - 1
+            for signal in range(first, last + 1):
+                if self.row_of[signal]:
+                    variance = given.phase_variance[signal] * (
+                        4e7 if first < signal < last else 1e7
+                    )
+                    keys[count] = (int(variance) if variance < 1e6 else 1000000) << 8 | signal
+                    count += 1
+        sort_keys(keys, count)
+        for rank in range(count - self.left_out, count):
+            self.row_of[keys[rank] & 255] = NO_ROW
+            self._members[given.group[keys[rank] & 255]] -= 1
 
     def _add_satellite(self, given: Measurements, place: int) -> None:
         estimate, row_of, band = self._estimate, self.row_of, given.band
@@ -82,31 +110,31 @@ class FloatSolution:
             row = row_of[signal]
             if not row:
                 continue
-            cycles, factor = CYCLES_PER_M[band[signal]], IONOSPHERE_FACTOR[band[signal]]
+            cycles, per_delay = CYCLES_PER_M[band[signal]], _CYCLES_PER_DELAY_M[band[signal]]
             against = -cycles
-            columns[0][row] = sine * cycles * (factor - _MEAN_FACTOR)
-            columns[1][row], columns[2][row] = east * against, north * against
-            columns[3][row], columns[TROPOSPHERE][row] = up * against, troposphere * against
-            columns[IONOSPHERE][row] = ionosphere * cycles * factor
+            columns[0][row] = sine * (per_delay + _MEAN_FACTOR * against)
+            columns[1][row] = east * against
+            columns[2][row] = north * against
+            columns[3][row] = up * against
+            columns[TROPOSPHERE][row] = troposphere * against
+            columns[IONOSPHERE][row] = ionosphere * per_delay
             estimate.mean[row] = given.phase_cycles[signal]
-            at, own, shared = packed(row), own_m2 * factor * cycles, range_m2 * cycles
-            covariance[at + row] = (
-                own * factor + shared + given.phase_variance[signal] * cycles
-            ) * cycles
+            at, own, shared = row * (row + 1) >> 1, own_m2 * per_delay, range_m2 * cycles
+            noise = given.phase_variance[signal] * cycles
+            covariance[at + row] = own * per_delay + (shared + noise) * cycles
             for other in range(first, signal):
                 if row_of[other]:
-                    both = own * IONOSPHERE_FACTOR[band[other]] + shared
-                    covariance[at + row_of[other]] = both * CYCLES_PER_M[band[other]]
+                    covariance[at + row_of[other]] = (
+                        own * _CYCLES_PER_DELAY_M[band[other]] + shared * CYCLES_PER_M[band[other]]
+                    )
 
     def _add_coupling(self, given: Measurements, place: int) -> None:
         """Carry into a satellite's ambiguities what its code says about its ionosphere."""
         self._fit.load_ionosphere(given, place)
         for signal in range(given.first_signal[place], given.first_signal[place + 1]):
             if self.row_of[signal]:
-                band = given.band[signal]
-                self._couple(
-                    given, place, self.row_of[signal], IONOSPHERE_FACTOR[band] * CYCLES_PER_M[band]
-                )
+                per_m = _CYCLES_PER_DELAY_M[given.band[signal]]
+                self._couple(given, place, self.row_of[signal], per_m)
 
     def _couple(self, given: Measurements, place: int, row: int, per_m: float) -> None:
         columns, equation = self._estimate.spares, self._fit.normal.row
@@ -138,7 +166,7 @@ class FloatSolution:
                 at, band = packed(self.row_of[signal]), given.band[signal]
                 cycles = CYCLES_PER_M[band]
                 covariance[at + PROBE_PHASE] = -phase_m2 * cycles if signal == probed else 0.0
-                covariance[at + PROBE_IONOSPHERE] = own_m2 * cycles * IONOSPHERE_FACTOR[band]
+                covariance[at + PROBE_IONOSPHERE] = own_m2 * _CYCLES_PER_DELAY_M[band]
                 covariance[at + PROBE_RANGE] = -range_m2 * cycles
         if self._fit.remaining[place]:
             self._fit.load_ionosphere(given, place)

@@ -1,7 +1,10 @@
 """Turn single-difference ambiguities into the double-difference lanes of the cascade."""
 
+from array import array
+
 from lanefix.gnss.signals import FREQUENCY_KHZ, SLOTS
 from lanefix.kernels.compat import const
+from lanefix.kernels.ordering import sort_keys
 from lanefix.solver.estimate import Estimate
 from lanefix.solver.measurements import MAX_GROUPS, Measurements
 from lanefix.solver.solution import EXTRA_WIDE, NARROW, NONE, WIDE
@@ -18,6 +21,7 @@ class Lanes:
         self.reference = bytearray(
             MAX_GROUPS
         )  # each group's signal that the rest are taken against
+        self._keys = array("i", range(len(estimate.tag)))
         self._merit = [0.0] * MAX_GROUPS
 
     def double_difference(self, given: Measurements) -> None:
@@ -53,28 +57,27 @@ class Lanes:
 
         The lowest frequencies go first, so that what is taken away is still a plain ambiguity.
         """
-        estimate, row_of, band = self._estimate, self._row_of, given.band
-        lane, tag = estimate.lane, estimate.tag
-        for slot in range(SLOTS - 1, 0, -1):
-            for row in range(estimate.reals + 1, estimate.size):
-                signal = tag[row]
-                if band[signal] % SLOTS != slot or not lane[row]:
+        estimate, band, owner = self._estimate, given.band, given.owner
+        lane, tag, keys, count = estimate.lane, estimate.tag, self._keys, 0
+        for row in range(estimate.reals + 1, estimate.size):
+            if lane[row] and owner[tag[row]] == owner[tag[row - 1]]:
+                keys[count] = (SLOTS - band[tag[row]] % SLOTS) << 8 | row
+                count += 1
+        sort_keys(keys, count)
+        for rank in range(count):
+            row = keys[rank] & 255
+            signal, above = tag[row], tag[row - 1]
+            if lane[row - 1]:
+                estimate.add_row(row, row - 1, -1)
+            # Both parts of a lane must be against one satellite, or its range stays in.
+            anchor = owner[self.reference[given.group[signal]]]
+            if anchor != owner[self.reference[given.group[above]]]:
+                anchor = given.find(anchor, given.group[above])
+                if anchor < 0 or not self._row_of[anchor]:
                     continue
-                above = tag[row - 1]
-                if given.owner[above] != given.owner[signal]:
-                    continue
-                # Both parts of a lane must be against one satellite, or its range stays in.
-                anchor = given.find(
-                    given.owner[self.reference[given.group[signal]]], given.group[above]
-                )
-                anchor_row = row_of[anchor] if anchor >= 0 else 0
-                if lane[row - 1]:
-                    estimate.add_row(row, row - 1, -1)
-                if anchor_row and lane[anchor_row]:
-                    estimate.add_row(row, anchor_row, 1)
-                if anchor_row:
-                    beat_khz = FREQUENCY_KHZ[band[above]] - FREQUENCY_KHZ[band[signal]]
-                    lane[row] = EXTRA_WIDE if beat_khz < _EXTRA_WIDE_KHZ else WIDE
+                estimate.add_row(row, self._row_of[anchor], 1)
+            beat_khz = FREQUENCY_KHZ[band[above]] - FREQUENCY_KHZ[band[signal]]
+            lane[row] = EXTRA_WIDE if beat_khz < _EXTRA_WIDE_KHZ else WIDE
 
     def keep_up_to(self, last_lane: int) -> None:
         """Drop the reference rows and all lanes past `last_lane`."""

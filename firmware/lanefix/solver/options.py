@@ -16,7 +16,8 @@ def _check_cascade(text: str) -> None:
 OPTIONS = (
     ("max_satellites", 40, (4, 64)),
     ("max_signals", 140, (8, 240)),
-    ("max_ephemerides", 64, (4, 160)),
+    ("max_phases", 96, (8, 240)),
+    ("max_ephemerides", 56, (4, 160)),
     ("max_candidates", 24, (2, 128)),
     ("systems", "GECJ", _check_systems),
     ("elevation_mask_deg", 10.0, (0.0, 60.0)),
@@ -33,4 +34,4 @@ OPTIONS = (
 )
 
 # These size the buffers, so they are read once, when a solver is made.
-LIMITS = ("max_satellites", "max_signals", "max_ephemerides", "max_candidates")
+LIMITS = ("max_satellites", "max_signals", "max_phases", "max_ephemerides", "max_candidates")

@@ -30,10 +30,11 @@ class Resolver:
     def __init__(self, settings: "Any", noise: Noise, lap: "Callable[[str], None]") -> None:
         self._settings, self._noise, self._lap = settings, noise, lap
         width = settings.max_candidates
-        self._estimate = Estimate(REALS + settings.max_signals, max(width, SPARES))
+        phases = min(settings.max_phases, settings.max_signals)
+        self._estimate = Estimate(REALS + phases, max(width, SPARES))
         self._fit = CodeFit(settings.max_satellites, settings.max_signals)
-        self._float = FloatSolution(self._estimate, self._fit, settings.max_signals)
-        self._lanes = Lanes(self._estimate, self._float.row_of)
+        self.floating = FloatSolution(self._estimate, self._fit, settings.max_signals)
+        self._lanes = Lanes(self._estimate, self.floating.row_of)
         self._beam = Beam(self._estimate, width)
         self._combinations: Any = None  # these two are loaded only if a setting asks for them
         self._stepwise: Any = None
@@ -59,7 +60,7 @@ class Resolver:
             return False
         self._lap("code")
         spread = self._fit.spread * _CODE_MARGIN * noise.code_position.value
-        self._float.form(given, spread, is_learning)
+        self.floating.form(given, spread, is_learning)
         self._code.place(estimate.mean, estimate.covariance, 1.0)
         if not sum([axis * axis for axis in self._code.offset_m]) < _FARTHEST_M2:
             return False
@@ -102,12 +103,13 @@ class Resolver:
             from lanefix.solver.stepwise import Stepwise
 
             settings, estimate = self._settings, self._estimate
-            self._combinations = Combinations(estimate, self._float.row_of, settings.max_satellites)
+            self._combinations = Combinations(
+                estimate, self.floating.row_of, settings.max_satellites
+            )
             self._stepwise = Stepwise(estimate, self._combinations, settings)
 
     def _fix(self, given: Measurements, is_learning: bool) -> None:
-        settings, verdict, estimate = self._settings, self.verdict, self._estimate
-        has_narrow = NARROW in [estimate.lane[row] for row in range(estimate.reals, estimate.size)]
+        settings, verdict = self._settings, self.verdict
         search: Any = self._beam
         if settings.estimator == "bie" or settings.estimator == settings.cascade == "auto":
             search.search(settings.failure_probability, verdict)
@@ -121,9 +123,8 @@ class Resolver:
             search.fall_back(verdict)
         elif settings.estimator == "bie":
             search.average(verdict)
-        if not has_narrow and verdict.reason in ("FEW_PHASES", "AMBIGUOUS"):
-            if settings.stop_lane != "nl" or settings.cascade != "auto":
-                verdict.reason = "STOP_LANE"
+        if verdict.reason in ("FEW_PHASES", "STOP_LANE") and settings.stop_lane != "nl":
+            verdict.reason = "STOP_LANE"
         if is_learning:
             self._learn(search, risk)
 
@@ -131,7 +132,7 @@ class Resolver:
         """Clear the verdict's reason if it is a narrow-lane fix safe enough to give out."""
         verdict, limit = self.verdict, self._settings.failure_probability
         if verdict.lane != NARROW:
-            verdict.reason = verdict.reason or "AMBIGUOUS"
+            verdict.reason = verdict.reason or "STOP_LANE"
             return
         covariance = verdict.covariance
         # Right integers still give a wrong fix if they leave the position loose.
@@ -154,7 +155,7 @@ class Resolver:
             (float_solution.PROBE_IONOSPHERE, noise.ionosphere),
             (float_solution.PROBE_RANGE, noise.range),
         ):
-            prior = self._float.probe_variance[row]
+            prior = self.floating.probe_variance[row]
             scale.learn_probe(
                 search.mean_square(row, 0.0) / prior, 1.0 - estimate.variance(row) / prior, trust
             )

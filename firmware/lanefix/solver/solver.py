@@ -29,7 +29,7 @@ STAGES = ("orbits", "coarse", "differences", "code", "float", "lanes", "search")
 _LONGEST_BASELINE_M = 1000000
 # Errors that last, such as multipath and antennas, do not show in one epoch's residuals. These
 # bring the stated sigmas up to the errors seen against known positions.
-_VARIANCE_MARGIN = 2.0
+_VARIANCE_MARGIN = 2.6
 _LEAST_VARIANCE_M2 = 1e-6
 
 
@@ -46,6 +46,7 @@ class Solver:
     ) -> None:
         self._settings, self._orbits, self._stations = settings, orbits, stations
         self._counters, self._lap = counters, lap
+        counters.declare("phases_over_limit")
         self._noise = Noise()
         self._resolver = Resolver(settings, self._noise, lap)  # first, for it is the largest
         self._measurements = Measurements(settings.max_satellites, settings.max_signals)
@@ -98,16 +99,22 @@ class Solver:
         self._lap("differences")
         if not self._resolver.resolve(self._measurements, solution):
             return "POOR_GEOMETRY"
+        self._counters.add("phases_over_limit", self._resolver.floating.left_out)
+        self._place(origin, _VARIANCE_MARGIN)
+        return ""
+
+    def _place(self, origin: "tuple[int, int, int]", margin: float) -> None:
+        """Take the position from the verdict. `margin` is a factor on its covariance."""
+        sky, solution = self._sky, self._solution
         verdict, offset_m = self._resolver.verdict, self._offset_m
         sky.frame.to_ecef(verdict.offset_m[0], verdict.offset_m[1], verdict.offset_m[2], offset_m)
         for axis in range(3):
             units = sky.rover_m[axis] * UNITS_PER_M + round(offset_m[axis] * UNITS_PER_M)
             solution.position[axis] = origin[axis] + units
         for at in range(6):
-            solution.covariance[at] = _VARIANCE_MARGIN * verdict.covariance[at]
+            solution.covariance[at] = margin * verdict.covariance[at]
         for at in (0, 2, 5):
             solution.covariance[at] = max(solution.covariance[at], 0.0) + _LEAST_VARIANCE_M2
-        return ""
 
     def _solve_single(self, rover: Epoch, reason: str) -> None:
         sky, solution = self._sky, self._solution
