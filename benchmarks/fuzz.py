@@ -113,10 +113,9 @@ def play(link, rng, bursts, chance):
     return counts, faults + ["a damaged line"] * link.damaged_lines
 
 
-def interleave(rover, base, near_ns=0):
+def interleave(rover, base):
     """(time, is_base, frames) of two raw logs in order of time, the base first."""
     logs = {False: RawLog([rover]), True: RawLog([base])}
-    logs[False].place_near(near_ns)
     logs[True].place_near(logs[False].first_ns)
     streams = [
         zip(log.bursts(), itertools.repeat(is_base), strict=False) for is_base, log in logs.items()

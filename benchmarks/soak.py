@@ -19,7 +19,7 @@ from lanefix.kernels.bits import unsigned
 from lanefix.protocols.nmea import sentence
 from lanefix_host.boards import default_board, open_board
 from lanefix_host.formats.positions import read_track
-from lanefix_host.gpstime import SECOND_NS, from_calendar
+from lanefix_host.gpstime import SECOND_NS
 from lanefix_host.replay.faults import Faults, NoisyLine
 from lanefix_host.replay.job import Job
 from lanefix_host.replay.sources import Sources
@@ -29,12 +29,13 @@ from lanefix_host.rtcm.bits import frame
 from lanefix_host.tables import markdown
 from lanefix_host.validation.comparison import Comparison
 
+_WEEK_S = 604800
 _FAULT_S = 90  # when a fault begins
 _SHORT_RUN_S = 160
 
 
 class Outcome(NamedTuple):
-    right: set[int]  # GPS seconds that were rightly fixed
+    right: set[int]  # the seconds that were rightly fixed, counted as `Bench.bursts` does
     wrong: int
     reasons: Counter
     counters: dict[str, int]
@@ -46,8 +47,7 @@ class Bench:
         self.data, self.board = data, board
         self.cases = json.loads((data / "cases.json").read_text())
         self.case = case = self.cases["stromlo-raw"]
-        near_ns = from_calendar(*map(int, case["date"].split("-")))
-        bursts = interleave(data / case["rover"], data / case["base"], near_ns)
+        bursts = interleave(data / case["rover"], data / case["base"])
         self.bursts = [(time_ns // SECOND_NS, *rest) for time_ns, *rest in bursts]
         self.first_s = self.bursts[0][0]
 
@@ -69,17 +69,18 @@ class Bench:
             (path := Path(folder) / "out.nmea").write_text("\n".join(lines) + "\n")
             result = Comparison(read_track(path), case["truth_xyz"])
         times_ns = result.track.points.time_ns[result.fixed & ~result.wrong]
-        right = {round(time_ns / SECOND_NS) for time_ns in times_ns}
+        seconds = [round(time_ns / SECOND_NS) for time_ns in times_ns]
+        right = {self.first_s + (second - self.first_s) % _WEEK_S for second in seconds}
         reasons = Counter(line.split(",")[10] for line in lines if line.startswith("$PLFXS"))
         return Outcome(right, int(result.wrong.sum()), reasons, counters, heaps)
 
     def play_raw(self, bursts, heap_every=0):
-        """The base position is the one that the base announces."""
+        """The date and the base position come from the streams."""
         steps = (
             envelope.wrap(envelope.BASE if is_base else envelope.ROVER, b"".join(frames))
             for _, is_base, frames in bursts
         )
-        return self.play(self.case, [("DATE", self.case["date"])], steps, heap_every)
+        return self.play(self.case, [], steps, heap_every)
 
     @cached_property
     def clean(self):
@@ -107,8 +108,11 @@ class Bench:
 
 def recovery(outcome, resumed_s):
     """The text and the verdict on how soon the fixes came back."""
-    delay_s = min((time_s for time_s in outcome.right if time_s >= resumed_s), default=10**12)
-    delay_s -= resumed_s
+    delay_s = min(
+        (time_s - resumed_s for time_s in outcome.right if time_s >= resumed_s), default=None
+    )
+    if delay_s is None:
+        return "no fix again", False
     return f"first fix {delay_s} s after the first whole epoch; {outcome.wrong} wrong", (
         delay_s == 0 and not outcome.wrong
     )
@@ -222,7 +226,7 @@ def day(bench):
 def week_end(bench):
     """All of stromlo-raw, which crosses the end of a GPS week."""
     outcome = bench.clean
-    week_s = -(-bench.first_s // 604800) * 604800
+    week_s = -(-bench.first_s // _WEEK_S) * _WEEK_S
     around = sum(abs(time_s - week_s) <= 60 for time_s in outcome.right)
     text, passed = _heap_verdict(outcome, "the second minute")
     return f"{around} of 121 epochs around it fixed; {text}", passed and around == 121
