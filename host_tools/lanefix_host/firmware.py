@@ -2,13 +2,16 @@
 
 import functools
 import importlib.metadata
+import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import mpy_cross
 
 import lanefix
+from lanefix_host import linker
 from lanefix_host.cache import cached
 from lanefix_host.errors import LanefixError
 
@@ -33,6 +36,7 @@ ARCHITECTURES = (
 THUMB_FPU_ARCHITECTURES = ("armv7emsp", "armv7emdp")
 THUMB_KERNELS = "lanefix/kernels/thumb.py"
 MPY_VERSION = (6, 3)
+_XTENSA_CONSTANTS = 256  # mpy-cross 1.29 emits a wrong load, in silence, to reach past these
 _VIPER_DECORATOR = re.compile(rb"^ *@micropython\.(viper|native)\b.*$", re.MULTILINE)
 
 
@@ -71,28 +75,63 @@ def compile_module(name: str, source: bytes, arch: str) -> bytes:
             )
             cause = cause.removeprefix('File "<stdin>", ')
             raise LanefixError(f"mpy-cross cannot compile {name} for {arch}: {cause}")
+        if arch.startswith("xtensa") and code[2] and _constant_count(code) > _XTENSA_CONSTANTS:
+            raise LanefixError(f"{name} has too many constants for a module with {arch} code")
         return bytes(code)
 
     recipe = " ".join([_compiler_version(), *flags]).encode()
     return cached(f"mpy/{arch}/{name}", recipe + source, run_mpy_cross)
 
 
-def compile_package(arch: str, portable_kernels: bool = False) -> dict[str, bytes]:
-    """Return the .mpy files of the `lanefix` package by their paths on the board."""
-    files = {}
-    for path in sorted(PACKAGE.rglob("*.py")):
-        name = path.relative_to(PACKAGE.parent).as_posix()
-        if name == THUMB_KERNELS and (portable_kernels or arch not in THUMB_FPU_ARCHITECTURES):
-            continue
-        files[name.removesuffix(".py") + ".mpy"] = compile_module(name, path.read_bytes(), arch)
-    return files
+def _constant_count(code: bytes) -> int:
+    """The second number after the header of an .mpy file. Each has seven bits in a byte."""
+    numbers = re.findall(rb"[\x80-\xff]*[\x00-\x7f]", code[4:12])
+    return functools.reduce(lambda count, byte: count << 7 | byte & 127, numbers[1], 0)
 
 
-def board_files(arch: str, portable_kernels: bool = False) -> dict[str, bytes]:
+def compile_package(
+    arch: str, portable_kernels: bool = False, plain: bool = False
+) -> dict[str, bytes]:
+    """Return the .mpy files of the `lanefix` package by their paths on the board.
+
+    They are linked, and so offer only the public names. A `plain` build has every module and name.
+    """
+    sources = _read_tree(PACKAGE)
+    has_thumb = arch in THUMB_FPU_ARCHITECTURES and not portable_kernels
+
+    def compile_all(modules: dict[str, bytes], label: str) -> dict[str, bytes]:
+        return {
+            name.removesuffix(".py") + ".mpy": compile_module(label + name, source, arch)
+            for name, source in modules.items()
+            if has_thumb or name != THUMB_KERNELS
+        }
+
+    if plain:
+        return compile_all(sources, "")
+    try:
+        return compile_all(_link(sources, arch != "bytecode"), "linked/")
+    except LanefixError:
+        compile_all(sources, "")  # if the source is at fault, this names the true file and line
+        raise
+
+
+def _read_tree(folder: Path) -> dict[str, bytes]:
+    paths = sorted(folder.rglob("*.py"))
+    return {path.relative_to(folder.parent).as_posix(): path.read_bytes() for path in paths}
+
+
+def _link(sources: dict[str, bytes], has_emitter: bool) -> dict[str, bytes]:
+    recipe = repr([sys.version, _read_tree(Path(linker.__file__).parent), sources]).encode()
+    name = "linked/" + ("native" if has_emitter else "bytecode")
+    linked = cached(name, recipe, lambda: json.dumps(linker.link(sources, has_emitter)).encode())
+    return {path: text.encode() for path, text in json.loads(linked).items()}
+
+
+def board_files(arch: str, portable_kernels: bool = False, plain: bool = False) -> dict[str, bytes]:
     """Return everything that goes on a board: the package, and main.py."""
     script = main_script().read_bytes()
     compile_module("main.py", script, arch)  # only a check: a board boots from the source
-    return {"main.py": script, **compile_package(arch, portable_kernels)}
+    return {"main.py": script, **compile_package(arch, portable_kernels, plain)}
 
 
 def write_files(directory: Path, files: dict[str, bytes]) -> None:

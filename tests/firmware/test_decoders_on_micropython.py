@@ -33,7 +33,7 @@ def test_same_integers(data, tmp_path, module, kind, name):
     (tmp_path / "capture").write_bytes(b"".join(frames))
     shutil.copy(recorder.__file__, tmp_path)
     script = SCRIPT.format(name=module.__name__.rpartition(".")[2], kind=kind)
-    command = [*unix.install(tmp_path, 4 << 20), "-c", script]
+    command = [*unix.install(tmp_path, 4 << 20, plain=True), "-c", script]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     expected = list(recorder.lines(recorder.record(module, frames)))
     assert (result.stderr, result.stdout.splitlines()) == ("", expected)

@@ -61,7 +61,7 @@ def test_a_failed_self_test_changes_nothing(board, capsys, monkeypatch, tmp_path
 
 
 def test_a_failed_copy_changes_nothing(board, capsys, monkeypatch):
-    monkeypatch.setattr(firmware, "board_files", lambda arch: {"a": b"", "x" * 300: b""})
+    monkeypatch.setattr(firmware, "board_files", lambda *_, **__: {"a": b"", "x" * 300: b""})
     assert main(["deploy", board.power_on().port]) == 2
     assert capsys.readouterr().err.count("\n") == 1 and names(board) == []
 

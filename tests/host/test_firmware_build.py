@@ -11,15 +11,28 @@ from lanefix_host.errors import LanefixError
     "arch, has_thumb",
     [("armv6m", 0), ("armv7emsp", 1), ("armv7emdp", 1), ("xtensawin", 0), ("rv32imc", 0)],
 )
-def test_every_module_is_compiled(arch, has_thumb, tmp_path):
+def test_every_architecture_is_linked_and_compiled(arch, has_thumb, tmp_path):
     assert main(["build", "--arch", arch, "-o", str(tmp_path)]) == 0
+    assert (tmp_path / "lanefix/kernels/thumb.mpy").exists() == has_thumb
+    assert (tmp_path / "main.py").read_bytes() == firmware.main_script().read_bytes()
+    header = (tmp_path / "lanefix/kernels/raw.mpy").read_bytes()
+    assert firmware.architecture_of(header[1] | header[2] << 8) == arch
+
+
+def test_a_plain_build_has_every_module(tmp_path):
+    assert main(["build", "--plain", "-o", str(tmp_path)]) == 0
     sources = {path.relative_to(firmware.PACKAGE) for path in firmware.PACKAGE.rglob("*.py")}
     built = {path.relative_to(tmp_path / "lanefix") for path in tmp_path.rglob("*.mpy")}
     missing = {str(path) for path in sources if path.with_suffix(".mpy") not in built}
-    assert missing == (set() if has_thumb else {"kernels/thumb.py"})
-    assert (tmp_path / "main.py").read_bytes() == firmware.main_script().read_bytes()
-    header = (tmp_path / "lanefix/kernels/checksums.mpy").read_bytes()
-    assert firmware.architecture_of(header[1] | header[2] << 8) == arch
+    assert not missing
+
+
+def test_constants_out_of_the_reach_of_xtensa_code_are_refused():
+    viper = b"@micropython.viper\ndef f() -> int: return 1\n"
+    floats = [b"x = %d.5\n" % number for number in range(256)]
+    assert firmware.compile_module("many.py", b"".join(floats[1:]) + viper, "xtensawin")
+    with pytest.raises(LanefixError, match="too many constants"):
+        firmware.compile_module("many.py", b"".join(floats) + viper, "xtensawin")
 
 
 def test_a_second_build_removes_stale_modules_and_nothing_else(tmp_path):

@@ -9,3 +9,4 @@ class BoardOptions:
     portable_kernels: bool = False  # qemu: leave the Thumb kernels out
     baud: int = 115200  # serial ports
     timeout_s: float = 20.0  # the longest wait for any answer
+    plain: bool = False  # unix and qemu: leave the link step out

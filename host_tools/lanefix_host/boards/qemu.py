@@ -27,7 +27,7 @@ def start(image: Path, options: BoardOptions, cleanup: ExitStack) -> Link:
         answer = _boot(image, {}, "identify()", options, probe).read_until(b"\n")
     mpy_field, pool_bytes = map(int, answer.split())
     package = firmware.compile_package(
-        firmware.architecture_of(mpy_field), options.portable_kernels
+        firmware.architecture_of(mpy_field), options.portable_kernels, options.plain
     )
     ballast_bytes = _ballast_bytes(image, pool_bytes, options.heap_bytes)
     files = {f"flash/{name}": code for name, code in package.items()}

@@ -28,21 +28,22 @@ def find_command() -> list[str]:
     return []
 
 
-def install(folder: Path, heap_bytes: int | None = None) -> list[str]:
+def install(folder: Path, heap_bytes: int | None = None, plain: bool = False) -> list[str]:
     """Compile the firmware into `folder`. Return the command for a MicroPython to run there."""
     command = find_command()
     if not command:
         raise LanefixError(
             "board unix needs MicroPython: name a binary in MICROPYTHON, or use --board cpython"
         )
-    firmware.write_files(folder, firmware.compile_package(_architecture(command)))
+    firmware.write_files(folder, firmware.compile_package(_architecture(command), plain=plain))
     return [*command, "-X", f"heapsize={heap_bytes or DEFAULT_HEAP_BYTES}"]
 
 
 def start(options: BoardOptions, cleanup: ExitStack) -> Link:
     program = process.Program("unix", options.timeout_s, cleanup)
     launch = "import sys; sys.path[:] = ['']; import lanefix.link; lanefix.link.run()"
-    link = program.on_terminal([*install(program.folder, options.heap_bytes), "-c", launch])
+    command = install(program.folder, options.heap_bytes, options.plain)
+    link = program.on_terminal([*command, "-c", launch])
     link.await_reply("BOOT")
     return link
 

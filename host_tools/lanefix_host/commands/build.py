@@ -31,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to fill"
     )
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        help="do not link: errors show the source's names, but more heap is needed",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
             f"{args.output} holds lanefix's source, which MicroPython would load in place of the"
             " compiled files: choose another folder"
         )
-    files = firmware.board_files(args.arch)
+    files = firmware.board_files(args.arch, plain=args.plain)
     script = args.output / "main.py"
     if script.exists() and b"lanefix" not in script.read_bytes():
         raise LanefixError(f"{script} is not lanefix's: move it, or choose another folder")

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("port", nargs="?", help="a serial port or pyserial URL (default: the only board on USB)")
     add("--settings", type=Path, metavar="FILE", help="check this file and make it the board's")
+    add("--plain", action="store_true", help="install it unlinked, as `lanefix build --plain`")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
         read_settings(args.settings)  # a mistake should not cost a running board its restart
     port = args.port or find_port()
     with raw_repl(port) as board:
-        installer = Installer(board)
+        installer = Installer(board, args.plain)
         print(f"board: {installer.machine} on {port}, {installer.arch}", flush=True)
         print(f"settings: {installer.choose_settings(args.settings)}", flush=True)
         print(f"copied: {installer.copy():,} bytes", flush=True)

@@ -113,6 +113,7 @@ def _add_board(group: argparse._ArgumentGroup) -> None:
     )
     add("--heap", type=_size, metavar="SIZE", help="heap on unix (default: 384k) or qemu")
     add("--portable-kernels", action="store_true", help="on qemu, leave the Thumb kernels out")
+    add("--plain", action="store_true", help="on unix and qemu, run the firmware unlinked")
     add("--baud", type=_baud, default=BoardOptions.baud, help="line speed (default: %(default)s)")
     add(
         "--timeout",
@@ -153,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
     started_s = time.monotonic()
     job = job_from(args)
     board = args.board or default_board()
-    options = BoardOptions(args.heap, args.portable_kernels, args.baud, args.timeout)
+    options = BoardOptions(args.heap, args.portable_kernels, args.baud, args.timeout, args.plain)
     refuse_overwrite([args.output, args.stats], job.input_files())
     with ExitStack() as files:
         output = files.enter_context(replace_text(args.output))

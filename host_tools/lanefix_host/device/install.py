@@ -60,12 +60,12 @@ def read_settings(path: Path) -> Settings:
 class Installer:
     """The steps of a deployment, in the order of their methods."""
 
-    def __init__(self, board: SerialTransport) -> None:
+    def __init__(self, board: SerialTransport, plain: bool = False) -> None:
         self._board = board
         board.exec("import sys" + _REMOVE)
         self.machine: str = board.eval("getattr(sys.implementation, '_machine', sys.platform)")
         self.arch = firmware.architecture_of(board.eval("getattr(sys.implementation, '_mpy', 0)"))
-        self._files = firmware.board_files(self.arch)
+        self._files = firmware.board_files(self.arch, plain=plain)
         self._settings = Settings()
 
     def choose_settings(self, path: Path | None) -> str:

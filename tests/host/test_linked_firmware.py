@@ -1,0 +1,165 @@
+"""The linked firmware prints on MicroPython just what the plain one prints."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import footprint
+import pytest
+
+from lanefix.protocols.nmea import sentence
+from lanefix_host import firmware
+from lanefix_host.boards import unix
+from lanefix_host.replay.frames import split_frames
+from lanefix_host.replay.job import Job
+from lanefix_host.replay.stream import byte_stream
+from lanefix_host.rtcm import envelope
+
+pytestmark = pytest.mark.skipif(not unix.find_command(), reason="needs MicroPython")
+
+ROOT = Path(__file__).parents[2]
+LINK = ["-c", "import lanefix.link; lanefix.link.run()"]
+# The solve time and the free heap end a status sentence.
+VARYING = re.compile(r"(\$PLFXS.*),.*,.*|(\$PLFXV,heap_\w+).*")
+# A port that reads a file. The embedding example ends when its rover's has run out.
+FILE_MACHINE = """
+class UART:
+    def __init__(self, number, *others, **options):
+        self._number, self._data = number, open("uart%d" % number, "rb").read()
+    def any(self):
+        if not self._data and not self._number:
+            raise SystemExit
+        return len(self._data)
+    def read(self, count):
+        data, self._data = self._data[:count], self._data[count:]
+        return data
+"""
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    """Run a program on the two builds. Return its output, having checked that it is the same."""
+    folders = [tmp_path_factory.mktemp(name) for name in ("linked", "plain")]
+    commands = [unix.install(folder, 2 << 20, bool(plain)) for plain, folder in enumerate(folders)]
+
+    def run(words, data=b"", files=(), **options):
+        outputs = []
+        for folder, command in zip(folders, commands, strict=True):
+            for name in files:
+                (folder / name).write_bytes(files[name])
+            done = subprocess.run(
+                command + words, input=data, cwd=folder, capture_output=True, timeout=60, **options
+            )
+            assert (done.returncode, done.stderr) == (0, b"")
+            outputs.append(VARYING.sub(r"\1\2", done.stdout.decode()))
+        assert outputs[0].splitlines() == outputs[1].splitlines()
+        assert "$PLFXE" not in outputs[0]
+        return outputs[0]
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def sky(tmp_path_factory):
+    return footprint.scene(tmp_path_factory.mktemp("sky"), 14, epochs=2, baseline_km=1)
+
+
+def commands(*texts):
+    return b"".join(sentence("PLFXC," + text) for text in texts)
+
+
+def replay(job, **changes):
+    return b"".join(byte_stream(Job(**vars(job) | changes))) + commands("COUNTERS")
+
+
+def lanes(output):
+    return re.findall(r"\$PLFXS,[^,]*,(\w+)", output)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "",
+        "cascade=qcar8 stop_lane=ewl",
+        "cascade=widelane",
+        "estimator=rounding",
+        "estimator=bootstrap",
+        "estimator=lambda",
+        "estimator=bie learn=false",
+    ],
+)
+def test_rtcm_with_each_cascade_and_estimator(both, sky, settings):
+    output = both(LINK, replay(sky, settings=[pair.split("=") for pair in settings.split()]))
+    assert len(lanes(output)) == 2 and not {"NONE", "SINGLE"} & set(lanes(output))
+
+
+@pytest.mark.parametrize(
+    "name, size",
+    [
+        ("ubx/20230919-114418.ubx", 205_000),
+        ("sbf/log_0000.sbf", 83_000),
+        ("sbf/all_blocks_0000.sbf", 235_000),
+        ("rtcm3_eph_legacy/testglo.rtcm3", 12_000),
+    ],
+)
+def test_receivers_logs(both, data, name, size):
+    log = (data / "streams" / name).read_bytes()[:size]
+    output = both(LINK, envelope.wrap(envelope.ROVER, log) + commands("FLUSH", "COUNTERS"))
+    assert "SINGLE" in lanes(output) or name == "sbf/all_blocks_0000.sbf"
+    assert lanes(output)
+
+
+def test_commands(both, sky):
+    asked = commands(
+        *("INFO", "GET", "SET,rover_antenna.G.L1,1 2 3", "GET,rover_antenna.G.L1", "SET,nothing,1"),
+        *("SET,max_satellites,2", "SET,max_satellites,20", "DATE,2025-01-02", "SAVE", "WHAT"),
+    )
+    output = both(LINK, asked + replay(sky) + asked)
+    assert output.count(",ERROR,") == 8 and lanes(output) == ["NL", "NL"]
+
+
+def test_ppp(both, data):
+    folder = data / "ppp" / "gsi3034_2026-021"
+    job = Job(
+        [folder / "30340210.26o.gz"],
+        nav=[folder / "BRDC00IGS_2026021_GE.rnx.gz"],
+        sp3=[folder / "COD0MGXFIN_2026021_05M_ORB.SP3.gz"],
+        clk=[folder / "COD0MGXFIN_2026021_30S_CLK.CLK.gz"],
+        bias=[folder / "COD0MGXFIN_2026021_01D_OSB.BIA"],
+        antex=folder / "antenna.atx.gz",
+    )
+    assert set(lanes(both(LINK, replay(job, skip_s=600, duration_s=60)))) - {"NONE", "SINGLE"}
+
+
+def test_the_embedding_example(both, sky):
+    files = {
+        "main.py": (ROOT / "examples" / "embed.py").read_bytes(),
+        "machine.py": FILE_MACHINE.encode(),
+        "uart0": b"".join(frames_of(sky, is_rover=True)),
+        "uart1": b"".join(frames_of(sky, is_rover=False)),
+    }
+    assert both(["main.py"], files=files).count("moved") == 2
+
+
+def frames_of(job, is_rover):
+    """Those of the rover, which is station 4095, or all the others."""
+    for frame in split_frames(list(byte_stream(job))[1:-1]):
+        if (frame.number > 1070 and frame.data[4] & 15 == 15) == is_rover:
+            yield frame.data
+
+
+def test_main_py(both, sky):
+    files = {
+        "main.py": firmware.main_script().read_bytes(),
+        "machine.py": (ROOT / "tests" / "firmware" / "standin" / "machine.py").read_bytes(),
+        "lanefix.cfg": b"version = 1\nwatchdog_s = 0\nmax_satellites = 20\n",
+    }
+    asked = commands("SET,elevation_mask_deg,12", "SAVE", "GET") + replay(sky) + commands("EXIT")
+    asked += bytes(2048)  # the console takes the end of its input for Ctrl-C
+    with open(os.devnull, "r+b") as silence:
+        ports = {"PORT": "rp2", "UART0": str(silence.fileno()), "UART1": str(silence.fileno())}
+        output = both(
+            ["main.py"], asked, files, env=os.environ | ports, pass_fds=[silence.fileno()]
+        )
+    assert "ERROR" not in output and lanes(output) == ["NL", "NL"]
