@@ -12,6 +12,7 @@ import dataclasses
 import json
 import os
 import platform
+import re
 import resource
 import subprocess
 import sys
@@ -31,9 +32,13 @@ from lanefix_host.replay.sources import Sources
 from lanefix_host.replay.stream import Stream
 from lanefix_host.tables import figure, markdown
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
 FUJISAWA_BASE_M = (-3959400.631, 3385704.533, 3667523.111)
-SMALL_PROFILE = (("max_satellites", "16"), ("max_signals", "56"), ("max_ephemerides", "48"))
+SMALL_PROFILE = re.findall(
+    r"(?m)^(max_\w+) = (\d+)", (ROOT / "hw" / "settings" / "esp32s3.cfg").read_text()
+)
+FULL_SKY = {"longitude_deg": 125, "signals": "G:L1,L2,L5 E:E1,E5a,E5b C:B1I,B3I,B2a J"}
 PICO_2_HZ = 150e6
 HEAP_STEP_KB = 4
 
@@ -84,6 +89,11 @@ class Bench:
             *((name, case(name), False) for name in ("nagoya", "pasa", "rosalia")),
             ("fujisawa, portable kernels", self._job, True),
             ("fujisawa, small profile, portable kernels", self._small, True),
+            (
+                "pasa, the same, every 5 min",
+                case("pasa", settings=SMALL_PROFILE, every_s=300),
+                True,
+            ),
         ]
         rows = []
         for label, job, portable in runs:
@@ -130,7 +140,7 @@ class Bench:
         """Cost against satellites, simulated with three signals each"""
         rows = []
         for count in 8, 16, 24, 32, 40:
-            job = footprint.scene(self._scratch / "sky", count, 30, longitude_deg=125, mask_deg=10)
+            job = footprint.scene(self._scratch / "sky", count, 30, **FULL_SKY)
             stats = measure(job)
             counted = measure(job, self._qemu)["instructions_per_epoch"] if self._qemu else None
             milliseconds = figure(stats["microseconds_per_epoch"], 1, 1e-3)
