@@ -3,27 +3,19 @@
 A module that is public or imported late keeps its name, and takes in those that only it needs. So
 nothing is loaded sooner than in the source, but for the core, and whatever could be unloaded still
 can be.
+
+MicroPython collects only when its heap is full, and never moves an object. Code loaded among
+garbage would leave no gap for the large buffers, so a bundle collects as it loads.
 """
 
 import ast
 import builtins
 
-from lanefix_host.linker.modules import Module, Program
+from lanefix_host.linker.modules import COMPREHENSIONS, Module, Program, in_scope
 from lanefix_host.linker.strip import emitter_of
 
 # A built-in is found only after a search through all the globals, unless it is one of them.
-_FREQUENT_BUILT_INS = (
-    "abs",
-    "divmod",
-    "float",
-    "int",
-    "len",
-    "max",
-    "min",
-    "range",
-    "round",
-    "sum",
-)
+_FREQUENT_BUILT_INS = "abs divmod float int len max min range round sum".split()
 
 
 def merge(program: Program, core: tuple[str, ...]) -> dict[str, ast.Module]:
@@ -32,10 +24,13 @@ def merge(program: Program, core: tuple[str, ...]) -> dict[str, ast.Module]:
     trees = {}
     for name in dict.fromkeys(homes.values()):
         members = [module for module in program.modules.values() if homes[module.name] == name]
-        tree = ast.Module([statement for module in members for statement in module.tree.body], [])
+        body = [statement for module in members for statement in module.tree.body]
+        tree = ast.Module([part for statement in body for part in _tidy(statement)], [])
         _redirect_late_imports(tree, homes)
         needs = [homes[needed] for module in members for needed in module.needs]
-        tree.body[:0] = _header(tree, name, needs, homes, program.kept)
+        imports = _imports(tree, name, needs, homes, program.kept)
+        tree.body[:0] = [part for statement in imports for part in _tidy(statement)]
+        tree.body[:0] = _built_ins(tree)
         trees[program.modules[name].path] = tree
     return trees
 
@@ -48,9 +43,7 @@ def _homes(program: Program, core: tuple[str, ...]) -> dict[str, str]:
     reach = {root: program.closure([root]) for root in program.roots}
     groups: dict[object, list[str]] = {}
     for name, module in program.modules.items():
-        kept = [
-            symbol.partition(":")[2] for symbol in program.kept if symbol.startswith(name + ":")
-        ]
+        kept = [export for export in module.bound if f"{name}:{export}" in program.kept]
         if name in in_core and (kept or name in program.whole):
             module.refuse(module.tree, "a module of the core that is public, or imported whole")
         if any(hasattr(builtins, export) for export in kept):
@@ -69,18 +62,28 @@ def _has_machine_code(module: Module) -> bool:
     return any(emitter_of(node) for node in ast.walk(module.tree))
 
 
+def _tidy(statement: ast.stmt) -> list[ast.stmt]:
+    """A statement, and a collection after it if it may leave much garbage."""
+    is_messy = any(
+        isinstance(node, COMPREHENSIONS)
+        or (isinstance(node, ast.Call) and ":" in getattr(node.func, "id", ""))
+        or (isinstance(node, ast.ImportFrom) and "." in str(node.module))
+        for node in in_scope([statement])
+    )
+    return [statement, *ast.parse("__import__('gc').collect()" * is_messy).body]
+
+
 def _redirect_late_imports(tree: ast.Module, homes: dict[str, str]) -> None:
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and any(":" in alias.name for alias in node.names):
             node.module = homes[str(node.module)]
 
 
-def _header(
+def _imports(
     tree: ast.Module, name: str, needs: list[str], homes: dict[str, str], kept: set[str]
 ) -> list[ast.stmt]:
-    """Import what the bundle uses from others. There, a name that is kept might be taken."""
+    """Import what the bundle uses from others. Here, a name that is kept might be taken."""
     wanted: dict[str, dict[str, str]] = {other: {} for other in needs if other != name}
-    built_ins = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             owner, colon, inner = node.id.partition(":")
@@ -88,14 +91,17 @@ def _header(
                 original = node.id if owner in homes else inner
                 node.id += "'" * (node.id in kept)
                 wanted.setdefault(homes.get(owner, owner), {})[original] = node.id
-            elif node.id in _FREQUENT_BUILT_INS:
-                built_ins.add(node.id)
-    header: list[ast.stmt] = []
+    imports: list[ast.stmt] = []
     for other, names in wanted.items():
         if "" in names:
-            header.append(ast.Import([ast.alias(other, names.pop(""))]))
+            imports.append(ast.Import([ast.alias(other, names.pop(""))]))
         elif not names:
-            header.append(ast.Expr(ast.Call(ast.Name("__import__"), [ast.Constant(other)], [])))
+            imports += ast.parse(f"__import__({other!r})").body
         if names:
-            header.append(ast.ImportFrom(other, [ast.alias(*pair) for pair in names.items()], 0))
-    return header + [ast.Assign([ast.Name(n)], ast.Name(n)) for n in sorted(built_ins)]
+            imports.append(ast.ImportFrom(other, [ast.alias(*pair) for pair in names.items()], 0))
+    return imports
+
+
+def _built_ins(tree: ast.Module) -> list[ast.stmt]:
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    return ast.parse("\n".join(f"{n} = {n}" for n in _FREQUENT_BUILT_INS if n in used)).body
