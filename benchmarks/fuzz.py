@@ -1,6 +1,7 @@
 """Feed a board real streams in which frames have absurd contents and valid checksums.
 
-  python benchmarks/fuzz.py --seconds 600 --board float32 --seed 7
+  python benchmarks/fuzz.py
+  python benchmarks/fuzz.py umea-raw sbf --seconds 600 --board float32 --seed 7
 
 It fails if the firmware reports an internal error, stops answering or prints a broken sentence.
 """
@@ -23,7 +24,11 @@ from lanefix.solver.options import OPTIONS as SOLVER_OPTIONS
 from lanefix_host.boards import default_board, open_board
 from lanefix_host.formats.rinex_obs import Observations
 from lanefix_host.replay.ephemerides import opening_ephemerides
+from lanefix_host.replay.frames import split_frames
+from lanefix_host.replay.job import Job
 from lanefix_host.replay.raw_log import RawLog
+from lanefix_host.replay.sources import Sources
+from lanefix_host.replay.stream import Stream
 from lanefix_host.rtcm import envelope
 from lanefix_host.rtcm.bits import MAX_PAYLOAD_BYTES, frame
 from lanefix_host.tables import markdown
@@ -37,6 +42,8 @@ SINGLE = {
     "ubx": "streams/ubx/20230919-114418.ubx",
 }
 LEGACY = "streams/rtcm3_eph_legacy/testglo.rtcm3"
+SSR = "ppp/rt_aira_ssr_2026-142"
+STREAMS = ("stromlo-raw", "laos-raw", "umea-raw", *SINGLE, "legacy", "ssr")  # ssr needs doubles
 _NOT_A_NUMBER = re.compile(r",-?(nan|inf)")
 _EPOCHS_A_ROUND = 60
 
@@ -124,8 +131,27 @@ def interleave(rover, base):
         yield burst.time_ns, is_base, [one.data for one in burst.frames]
 
 
+def ssr_corpus(data, bursts):
+    """One receiver with recorded corrections, for a board in PPP mode."""
+    folder = data / SSR
+    rover, nav, ssr = (
+        [folder / f"igsrts_{name}"] for name in ("aira.obs.gz", "brdc.nav.gz", "ssr.rtcm3")
+    )
+    stream = Stream(Sources(Job(rover=rover, nav=nav, ssr=ssr)))
+    commands = [("REPLAY",), *stream.commands()]
+    start = b"".join(sentence(",".join(("PLFXC", *command))) for command in commands)
+    played = []
+    for step in itertools.islice(stream.steps(), bursts):
+        frames = [one.data for one in split_frames([step.data])]
+        bare = b"".join(one[5:-3] if one[3:5] == envelope.BASE else one for one in frames)
+        played.append((False, [one.data for one in split_frames([bare])]))
+    return start, played
+
+
 def corpus(data, name, bursts=600):
     """The commands and ephemerides that come first, and some (is_base, frames) of real streams."""
+    if name == "ssr":
+        return ssr_corpus(data, min(bursts, 2 * _EPOCHS_A_ROUND))
     if name == "legacy":
         rover, base, position = data / LEGACY, data / LEGACY, ()
     elif name in SINGLE:
@@ -156,12 +182,15 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("streams", nargs="*", metavar="STREAM", help=" ".join(STREAMS))
     parser.add_argument("--board", default=default_board(), help="as for `lanefix replay`")
-    parser.add_argument("--seconds", type=float, default=160, help="in all")
+    parser.add_argument("--seconds", type=float, default=180, help="in all")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
-    names, rows, all_faults = ["stromlo-raw", "laos-raw", "umea-raw", *SINGLE, "legacy"], [], []
+    names, rows, all_faults = args.streams or STREAMS, [], []
+    if not set(names) <= set(STREAMS):
+        parser.error(f"the streams are {' '.join(STREAMS)}")
     for name in names:
         rng = random.Random(f"{args.seed} {name}")
         with open_board(args.board) as link:

@@ -1,4 +1,4 @@
-"""The commands of docs/protocol.md, but for SYNC and FLUSH. It is loaded anew for each."""
+"""The commands of docs/protocol.md, but for SYNC and FLUSH."""
 
 import gc
 import sys

@@ -3,6 +3,7 @@
 import sys
 
 from lanefix.app import App
+from lanefix.commands import perform
 from lanefix.kernels.bits import unsigned
 from lanefix.kernels.compat import const
 from lanefix.pipeline import describe, unload_setup
@@ -34,8 +35,7 @@ class Link:
             if not kind:
                 return
             if kind == TEXT and framer.buffer[framer.start : framer.start + 7] == b"$PLFXC,":
-                line = bytes(framer.buffer[framer.start + 7 : framer.end]).decode()
-                self._obey(line.rstrip()[:-3])
+                self._obey(framer.buffer[framer.start + 7 : framer.end].decode().rstrip()[:-3])
             elif kind != RTCM or not self._route():
                 app.counters.add("messages_ignored")
 
@@ -49,8 +49,6 @@ class Link:
             outcome += "," + field(argument) if argument else ""
         else:
             try:
-                from lanefix.commands import perform
-
                 for name, value in perform(app, verb, argument, self._write):
                     self._write(sentence(f"PLFXV,{name},{value}"))
             except (ValueError, OSError, MemoryError) as error:

@@ -33,8 +33,8 @@ def free_heap() -> int:
 
 
 def unload_setup() -> None:
-    """Give back the heap of the code that only commands and start-up need."""
-    for name in ("commands", "settings_file", "settings_text"):
+    """Give back the heap of the code that only reads and writes settings."""
+    for name in ("settings_file", "settings_text"):
         if sys.implementation.name == "micropython" and "lanefix." + name in sys.modules:
             del sys.modules["lanefix." + name]
             delattr(sys.modules["lanefix"], name)

@@ -100,3 +100,7 @@ def test_a_covariance_that_is_not_a_number_is_never_printed(at):
     solution.covariance[at] = math.nan
     with pytest.raises(ValueError, match="not finite"):
         lines(solution, clock)
+
+
+def test_any_text_becomes_one_safe_field():
+    assert nmea.field("a,b*c$d\r\né") == "a;b?c?d????"

@@ -24,8 +24,11 @@ def sentence(body: "str | bytes") -> bytes:
 
 def field(text: str) -> str:
     """Make any text safe inside one field of a sentence."""
-    safe = [c if " " <= c <= "~" and c not in "$*" else "?" for c in text[:200]]
-    return "".join(safe).replace(",", ";")
+    data = bytearray(text[:200].replace(",", ";").encode())
+    for at, byte in enumerate(data):
+        if not 32 <= byte <= 126 or byte == 0x24 or byte == 0x2A:  # or $ or *
+            data[at] = 0x3F
+    return data.decode()
 
 
 def decimal(units: int, scale: int, form: bytes) -> bytes:
