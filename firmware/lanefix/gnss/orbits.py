@@ -145,9 +145,9 @@ class Orbits:
         self._sincos(*_split(raw.i0, 3))
         toe_s = raw.toe_s + (_BEIDOU_LAG_S if system == BEIDOU else 0)
         integers = (
-            raw.satellite, toe_s, raw.iode | (_FNAV if raw.fnav else 0), _REPEATS if raw.healthy else 0,
-            self._integers[slot][_LAST_USE], anomaly_units, motion_units, perigee_units,
-            node_units & _TURN_MASK, node_rate_units,
+            raw.satellite, toe_s, raw.iode | (_FNAV if raw.fnav else 0),
+            _REPEATS if raw.healthy else 0, self._integers[slot][_LAST_USE],
+            anomaly_units, motion_units, perigee_units, node_units & _TURN_MASK, node_rate_units,
         )  # fmt: skip
         reals = (
             (raw.sqrt_a * raw.sqrt_a >> 18) / 2**20, raw.eccentricity / 2**33,

@@ -45,6 +45,8 @@ class Beam:
         self._order = bytearray(width)
         self._misfit = floats(width)  # by spare, as is `_share`
         self._share = floats(width)
+        self._worst = floats(width)  # the most misfit that any one ambiguity added, and its tag
+        self._worst_tag = bytearray(width)
         self._heirs = bytearray(width)
         self._child_misfit = floats(_CHILDREN * width)
         self._child_gap = floats(_CHILDREN * width)
@@ -54,6 +56,7 @@ class Beam:
         self._log_determinant = 0.0
         self._log_unseen = 0.0  # the evidence for all that the beam has let go or cannot hold
         self._unseen_share = 0.0
+        self.log_evidence = 0.0  # of the best candidate
         # By lane: how many rows there were, how many are done, and how many are beyond doubt.
         self._rows, self._done, self._sure = (bytearray(NARROW + 1) for _ in range(3))
         self._sure_offset_m, self._sure_covariance = floats(3), floats(6)
@@ -79,7 +82,7 @@ class Beam:
     def _begin(self) -> None:
         estimate = self._estimate
         kernels.copy(estimate.spares[0], estimate.mean, estimate.size)
-        self._count, self._order[0], self._misfit[0] = 1, 0, 0.0
+        self._count, self._order[0], self._misfit[0], self._worst[0] = 1, 0, 0.0, 0.0
         self._steps, self._log_determinant, self._log_unseen = 0, 0.0, LOG_ODDS_OF_NO_MODEL
         for lane in range(NARROW + 1):
             self._rows[lane] = self._done[lane] = 0
@@ -130,15 +133,20 @@ class Beam:
         if not is_safe:
             self._mark_if_sure(reach)
         self._done[estimate.lane[row]] += 1
+        tag = estimate.tag[row]
         variance = estimate.eliminate(row)
         self._log_determinant += log(variance)
         self._steps += 1
         if is_safe:  # the next integer is out of reach, so round
             pull = gap / variance
-            self._misfit[best] += gap * pull
+            added = gap * pull
+            self._misfit[best] += added
+            if added > self._worst[best]:
+                self._worst[best], self._worst_tag[best] = added, tag
             estimate.shift(estimate.spares[best], row, pull)
         else:
-            self._advance(row, variance, self._prune(self._branch(row, variance, reach), reach))
+            kept = self._prune(self._branch(row, variance, reach), reach)
+            self._advance(row, tag, variance, kept)
 
     def _branch(self, row: int, variance: float, reach: float) -> int:
         """List each candidate's nearest integers, outwards while in reach, and sort them."""
@@ -186,7 +194,7 @@ class Beam:
             self._log_unseen = larger + log(1.0 + safe_exp(-abs(log_lost - self._log_unseen)))
         return kept
 
-    def _advance(self, row: int, variance: float, kept: int) -> None:
+    def _advance(self, row: int, tag: int, variance: float, kept: int) -> None:
         """Make the kept children the candidates. A parent's last child inherits its vector."""
         estimate, heirs, keys, parents = self._estimate, self._heirs, self._keys, self._child_parent
         vectors = estimate.spares
@@ -205,7 +213,16 @@ class Beam:
                 spare = free
                 kernels.copy(vectors[spare], vectors[parent], estimate.size + 1)
             heirs[spare] = _TAKEN
-            estimate.shift(vectors[spare], row, self._child_gap[child] / variance)
+            gap = self._child_gap[child]
+            pull = gap / variance
+            estimate.shift(vectors[spare], row, pull)
+            if gap * pull > self._worst[parent]:
+                self._worst[spare], self._worst_tag[spare] = gap * pull, tag
+            elif spare != parent:
+                self._worst[spare], self._worst_tag[spare] = (
+                    self._worst[parent],
+                    self._worst_tag[parent],
+                )
             self._order[rank], self._misfit[spare] = spare, self._child_misfit[child]
         self._count = kept
 
@@ -232,7 +249,7 @@ class Beam:
                 )
         for rank in range(self._count):
             share[self._order[rank]] /= total
-        evidence = log_evidence(steps, self._log_determinant, least)
+        self.log_evidence = evidence = log_evidence(steps, self._log_determinant, least)
         unseen = safe_exp(self._log_unseen - evidence)
         self._unseen_share = unseen / (total + unseen)
         verdict.risk = (total - agreeing + unseen) / (total + unseen)
@@ -249,6 +266,11 @@ class Beam:
         verdict.offset_m[0] += east_m / agreeing
         verdict.offset_m[1] += north_m / agreeing
         verdict.offset_m[2] += up_m / agreeing
+
+    def worst_signal(self, least_misfit: float) -> int:
+        """The tag of the best candidate's worst ambiguity, or -1 if it is not that bad."""
+        best = self._order[0]
+        return self._worst_tag[best] if self._worst[best] > least_misfit else -1
 
     def average(self, verdict: Verdict) -> None:
         """Replace the position by the best integer equivariant one (Teunissen 2003).

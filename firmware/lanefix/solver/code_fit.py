@@ -13,6 +13,7 @@ CLOCKS = const(6)
 _MAX_PASSES = const(4)
 _OUTLIER_SQUARED = 9.0
 _TAIL = 4.0  # degrees of freedom of the Student distribution that code errors are taken to have
+_FAR_OFF_TRUST = 0.25  # the weight of a residual of four sigmas
 _BELIEF = 6.0  # how many residuals the expected noise level counts for
 _NEGLIGIBLE = 0.05  # of a satellite's ionosphere variance, for code to explain
 
@@ -25,6 +26,8 @@ class CodeFit:
         self.weight = floats(max_signals)
         # Each satellite's ionosphere variance given its code; 0 where code has no say in it.
         self.remaining = floats(max_satellites)
+        self.is_far_off = bytearray(max_satellites)  # in all its codes
+        self._before = floats(4)
         self.misfit = 0.0  # weighted sum of squares, on the scale of the variances as given
         self.redundancy = 0
         self.spread = 1.0  # the factor on `normal`'s covariance that the residuals call for
@@ -37,17 +40,32 @@ class CodeFit:
         self.redundancy = given.signals - given.groups - 3
         for signal in range(given.signals):
             self.weight[signal] = 1.0 / given.code_variance[signal]
+        for place in range(given.satellites):
+            self.is_far_off[place] = False
         level = 1.0
+        # Among many signals, a mild outlier does not pull enough to be worth another pass.
+        outlier = max(_OUTLIER_SQUARED, 0.25 * self.redundancy)
         for passes in range(1, _MAX_PASSES + 1):
             self._accumulate(given)
             if self.redundancy < 0 or not self.normal.solve():
                 return False
-            if passes == _MAX_PASSES or self._largest_residual(given, level) < _OUTLIER_SQUARED:
+            if (self._is_settled() and passes > 1) or passes == _MAX_PASSES:
+                break
+            if self._largest_residual(given, level) < outlier:
                 break
             level = self._reweigh(given, level)
         self.misfit = max(self.normal.matrix[0], 0.0) * level
         self.spread = (_BELIEF + self.misfit) / ((_BELIEF + self.redundancy) * level)
         return True
+
+    def _is_settled(self) -> bool:
+        """Whether the position has moved little for its variance since the last call."""
+        solution, moved_m2, variance = self.normal.solution, 0.0, 0.0
+        for axis in range(1, 4):
+            moved_m2 += (solution[axis] - self._before[axis]) ** 2
+            variance += 1.0 / self.normal.matrix[axis * (axis + 3) >> 1]
+        kernels.copy(self._before, solution, 4)
+        return moved_m2 < 0.5 * variance
 
     def _accumulate(self, given: Measurements) -> None:
         normal, weight = self.normal, self.weight
@@ -118,9 +136,13 @@ class CodeFit:
         """Weigh by the residuals, and return the noise level that they show."""
         weight, squared = self.weight, self._squared
         total = 0.0
-        for signal in range(given.signals):
-            weight[signal] = trust = (_TAIL + 1.0) / (_TAIL + squared[signal])
-            total += trust * squared[signal]
+        for place in range(given.satellites):
+            first, end, trusted = given.first_signal[place], given.first_signal[place + 1], 0.0
+            for signal in range(first, end):
+                weight[signal] = trust = (_TAIL + 1.0) / (_TAIL + squared[signal])
+                total += trust * squared[signal]
+                trusted += trust
+            self.is_far_off[place] = trusted < _FAR_OFF_TRUST * (end - first)
         level = (_BELIEF + total * level) / (_BELIEF + self.redundancy)
         for signal in range(given.signals):
             weight[signal] /= given.code_variance[signal] * level

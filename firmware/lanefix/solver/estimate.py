@@ -6,7 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from lanefix.kernels.portable import Floats
 
-_LEAST_VARIANCE = 1e-6  # cycles**2; rounding must not turn a conditional variance negative
+_LEAST_VARIANCE = 1e-6  # cycles**2
+_PADDING_FROM = 1e-5
 
 
 class Estimate:
@@ -35,6 +36,12 @@ class Estimate:
     def variance(self, row: int) -> float:
         return self.covariance[row * (row + 3) >> 1]
 
+    def pad_ambiguities(self, variance: float) -> None:
+        """Add noise of their own to all ambiguities, unless it is too little to matter."""
+        if variance > _PADDING_FROM:
+            for row in range(self.reals, self.size):
+                self.covariance[row * (row + 3) >> 1] += variance
+
     def most_precise(self) -> int:
         return kernels.least_diagonal(self.covariance, self.reals, self.size)
 
@@ -53,12 +60,15 @@ class Estimate:
         """Take an ambiguity as known, and return the variance that it had.
 
         This changes the covariance alone, which does not depend on the value chosen. Call `shift`
-        next for `mean`, or for each vector that stands in for it.
+        next for `mean`, or for each vector that stands in for it. Raise ArithmeticError if rounding
+        errors have made the variance negative.
         """
         column = self.column
         kernels.get_row(column, self.covariance, row, self.size)
         variance = column[row]
         if not variance > _LEAST_VARIANCE:
+            if not variance > -_LEAST_VARIANCE:
+                raise ArithmeticError
             variance = _LEAST_VARIANCE
         self._close_gap(row)
         column[row] = column[self.size]

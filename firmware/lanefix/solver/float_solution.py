@@ -24,6 +24,7 @@ REALS = const(7)
 SPARES = CLOCKS + MAX_GROUPS
 NO_ROW = const(0)
 
+_ROUNDING = 2e-5  # cycles**2 per m**2 of position variance
 _MEAN_FACTOR = 1.4  # positions refer to the phase centre at this ionosphere factor: L1 and L2 alike
 _CYCLES_PER_DELAY_M = [cycles * IONOSPHERE_FACTOR[band] for band, cycles in enumerate(CYCLES_PER_M)]
 
@@ -61,6 +62,8 @@ class FloatSolution:
         self._propagate(unknowns, spread)
         self._scalar[0] = given.antenna_variance
         kernels.add_outer(estimate.covariance, columns[0], estimate.size, self._scalar)
+        # Variances are about to shrink a millionfold, and 32-bit floats hold seven digits.
+        estimate.pad_ambiguities(_ROUNDING * (estimate.variance(2) + estimate.variance(1)))
 
     def _number_rows(self, given: Measurements, row: int) -> int:
         """Give a row to each phase that has another in its group to be differenced against."""

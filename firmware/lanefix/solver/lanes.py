@@ -10,7 +10,6 @@ from lanefix.solver.measurements import MAX_GROUPS, Measurements
 from lanefix.solver.solution import EXTRA_WIDE, NARROW, NONE, WIDE
 
 _EXTRA_WIDE_KHZ = const(125000)  # a wavelength of 2.4 m
-_ROUNDING = 1.000001  # covers what 32-bit floats lose while variances shrink a millionfold
 
 
 class Lanes:
@@ -83,7 +82,5 @@ class Lanes:
         """Drop the reference rows and all lanes past `last_lane`."""
         estimate = self._estimate
         for row in range(estimate.size - 1, estimate.reals - 1, -1):
-            if NONE < estimate.lane[row] <= last_lane:
-                estimate.covariance[row * (row + 3) >> 1] *= _ROUNDING
-            else:
+            if not NONE < estimate.lane[row] <= last_lane:
                 estimate.drop(row)

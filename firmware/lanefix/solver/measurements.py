@@ -5,7 +5,6 @@ from lanefix.kernels.compat import const
 from lanefix.kernels.matrix import floats
 
 MAX_GROUPS = const(20)
-NO_GROUP = const(255)
 
 # Indexed by band, which is `system * SLOTS + slot`.
 CYCLES_PER_M = [khz / LIGHT_M_PER_MS for khz in FREQUENCY_KHZ]
@@ -43,6 +42,7 @@ class Measurements:
         self.phase_variance = floats(max_signals)  # 0 where there is no usable phase
 
         self._keys = [-1] * MAX_GROUPS
+        self._latest = bytearray(len(CYCLES_PER_M))  # by band, the group last used
         self._offset_m = [0.0] * MAX_GROUPS
 
     def clear(self) -> None:
@@ -58,18 +58,26 @@ class Measurements:
         signal, key = self.signals, band << 16 | codes
         if signal == len(self.band):
             return -1
-        if key in self._keys:
-            group = self._keys.index(key)
-        elif self.groups < MAX_GROUPS:
-            group = self.groups
-            self.groups += 1
-            self._keys[group], self._offset_m[group] = key, code_m
-        else:
-            return -1
+        group = self._latest[band]
+        if self._keys[group] != key:
+            group = self._find_group(key, code_m)
+            if group < 0:
+                return -1
+            self._latest[band] = group
         self.signals = signal + 1
         self.owner[signal], self.band[signal], self.group[signal] = self.satellites, band, group
         self.code_m[signal] = code_m - self._offset_m[group]
         return signal
+
+    def _find_group(self, key: int, code_m: float) -> int:
+        if key in self._keys:
+            return self._keys.index(key)
+        group = self.groups
+        if group == MAX_GROUPS:
+            return -1
+        self._keys[group], self._offset_m[group] = key, code_m
+        self.groups += 1
+        return group
 
     def close_satellite(self, satellite: int) -> None:
         """End the open satellite, whose place is `satellites`. One with no signal is forgotten."""
@@ -77,6 +85,10 @@ class Measurements:
             self.satellite[self.satellites] = satellite
             self.satellites += 1
             self.first_signal[self.satellites] = self.signals
+
+    def drop_phases(self, place: int) -> None:
+        for signal in range(self.first_signal[place], self.first_signal[place + 1]):
+            self.phase_variance[signal] = 0.0
 
     def find(self, place: int, group: int) -> int:
         """The signal of a satellite in a group, or -1."""

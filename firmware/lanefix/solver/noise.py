@@ -31,14 +31,10 @@ class Scale:
         value = (self._squares + self._pull) / (self._redundancy + self._pull)
         self.value = min(max(value, self._lowest), self._highest)
 
-    def learn_probe(self, square: float, explained: float, trust: float) -> None:
-        """Learn from one error, given its mean square and how much of its variance data explain."""
-        self.learn(trust * min(square, _LARGEST_RATIO), trust * max(explained, 0.0), _MEMORY)
-
     def fade(self, kept: float) -> None:
         """Let a small factor go back towards 1. A large one errs on the safe side, and stays."""
         if self.value < 1.0:
-            self.value = 1.0 + (self.value - 1.0) * kept
+            self.value **= kept
         self._redundancy *= kept
         self._squares = self._redundancy * self.value
 
@@ -62,21 +58,33 @@ class Noise:
         for scale in self._scales:
             scale.reset()
         self.record = _FIRST_RECORD  # the share of recent epochs whose search had a clear winner
+        self._experience = 0.0  # epochs learnt from
         self._time_s = -1
 
     def begin_epoch(self, time_s: int) -> None:
         """After a pause, as when the board has slept, trust the past less."""
         pause_s = (time_s - self._time_s) % 604800
         if self._time_s >= 0 and pause_s > _PAUSE_S:
+            kept = exp(-min(pause_s / _FADE_S, 20.0))
             for scale in self._scales:
-                scale.fade(exp(-min(pause_s / _FADE_S, 20.0)))
+                scale.fade(kept)
+            self._experience *= kept
             self.record = min(self.record, _FIRST_RECORD)
         self._time_s = time_s
 
     def learn_code(self, misfit: float, redundancy: int) -> None:
         self.code.learn(min(misfit, _LARGEST_RATIO * 10 * redundancy), redundancy, _CODE_MEMORY)
 
-    def learn_record(self, risk: float) -> None:
+    def learn_probe(self, scale: Scale, square: float, explained: float, trust: float) -> None:
+        """Learn from one error, given its mean square and how much of its variance data explain.
+
+        The memory starts short, so that a poor first guess is soon forgotten.
+        """
+        memory = min(_MEMORY, 1.0 - 2.0 / (5.0 + self._experience))
+        scale.learn(trust * min(square, _LARGEST_RATIO), trust * max(explained, 0.0), memory)
+
+    def learn_record(self, risk: float, trust: float) -> None:
+        self._experience = min(self._experience + trust, 100.0)
         self.record += _RECORD_RATE * ((risk < 0.05) - self.record)
 
     def caution(self) -> float:

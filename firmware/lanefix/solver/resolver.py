@@ -1,6 +1,7 @@
 """From linearised measurements to a position: code fit, float solution, cascade, acceptance."""
 
 from lanefix.solver import float_solution
+from lanefix.solver.acceptance import accept
 from lanefix.solver.beam import Beam
 from lanefix.solver.code_fit import CodeFit
 from lanefix.solver.estimate import Estimate
@@ -18,10 +19,10 @@ if TYPE_CHECKING:
 
 _CODE_MARGIN = 1.3  # on the variance of a code position
 _FREE_IONOSPHERE_M2 = 100.0
-# A fix is wrong past 10 cm horizontally or 20 cm in height. These keep a fifth in hand.
-_HORIZONTAL_LIMIT_M2 = 0.08**2
-_VERTICAL_LIMIT_M2 = 0.16**2
 _FARTHEST_M2 = 300.0**2  # from the point of linearisation
+_SUSPECT_MISFIT = 6.0  # of one ambiguity, for its satellite to be tried without
+_SECOND_TRY_CAUTION = 2.0
+_LOG_ODDS_OF_NO_FAULT = 3.0  # against that one satellite being bad
 
 
 class Resolver:
@@ -39,50 +40,65 @@ class Resolver:
         self._combinations: Any = None  # these two are loaded only if a setting asks for them
         self._stepwise: Any = None
         self._code = Verdict()  # the position before any ambiguity is fixed
-        self.verdict = Verdict()
+        self.verdict, self._other = Verdict(), Verdict()
+        self.doubted = 0  # satellites whose phases the last position does without
 
     def resolve(self, given: Measurements, solution: Solution) -> bool:
         """Fill all of `solution` but the position, whose offset is left in `verdict`.
 
         Return False if the code gives no position.
         """
-        settings, noise, verdict, estimate = (
-            self._settings,
-            self._noise,
-            self.verdict,
-            self._estimate,
-        )
+        settings, estimate, code = self._settings, self._estimate, self._code
         is_learning = settings.learn and settings.cascade != "widelane"
-        if settings.cascade == "widelane":
-            for place in range(given.satellites):
-                given.ionosphere_variance[place] = _FREE_IONOSPHERE_M2
-        if not self._fit.solve(given):
+        if not self._fit_code(given):
             return False
-        self._lap("code")
-        spread = self._fit.spread * _CODE_MARGIN * noise.code_position.value
+        spread = self._fit.spread * _CODE_MARGIN * self._noise.code_position.value
         self.floating.form(given, spread, is_learning)
-        self._code.place(estimate.mean, estimate.covariance, 1.0)
-        if not sum([axis * axis for axis in self._code.offset_m]) < _FARTHEST_M2:
+        code.place(estimate.mean, estimate.covariance, 1.0)
+        if not (sum([axis * axis for axis in code.offset_m]) < _FARTHEST_M2 and code.is_sound()):
             return False
         self._lap("float")
-        verdict.clear()
-        verdict.place(estimate.mean, estimate.covariance, 1.0)
         solution.ambiguities = self._form_lanes(given)
         self._lap("lanes")
         if settings.stop_lane == "float":
-            verdict.reason = "STOP_LANE"
+            self._stay(FLOAT, "STOP_LANE")
         elif not solution.ambiguities:
-            verdict.lane, verdict.reason = CODE, "FEW_PHASES"
+            self._stay(CODE, "FEW_PHASES")
         else:
-            self._fix(given, is_learning)
+            try:
+                self._fix(given, spread, is_learning)
+            except ArithmeticError:
+                self._stay(FLOAT, "NUMERICAL")
         if is_learning:
-            noise.learn_code(self._fit.misfit, self._fit.redundancy)
+            self._noise.learn_code(self._fit.misfit, self._fit.redundancy)
+        verdict = self.verdict
         solution.lane, solution.reason, solution.fixed = verdict.lane, verdict.reason, verdict.fixed
-        solution.confidence, solution.ratio = max(0.0, 1.0 - verdict.risk), verdict.ratio
+        solution.confidence, solution.ratio = 1.0 - verdict.risk, verdict.ratio
         solution.adop_cycles, solution.residual_rms_m = verdict.adop_cycles, self._fit.rms_m
         solution.satellites = given.satellites
         self._lap("search")
         return True
+
+    def _fit_code(self, given: Measurements) -> bool:
+        """A satellite whose code is far off may be a reflection, so its phases are dropped."""
+        if self._settings.cascade == "widelane":
+            for place in range(given.satellites):
+                given.ionosphere_variance[place] = _FREE_IONOSPHERE_M2
+        if not self._fit.solve(given):
+            return False
+        self.doubted = 0
+        for place in range(given.satellites):
+            if self._fit.is_far_off[place]:
+                given.drop_phases(place)
+                self.doubted += 1
+        self._lap("code")
+        return True
+
+    def _stay(self, lane: int, reason: str) -> None:
+        """Give the code position."""
+        self.verdict.clear()
+        self.verdict.place(self._code.offset_m, self._code.covariance, 1.0)
+        self.verdict.lane, self.verdict.reason = lane, reason
 
     def _form_lanes(self, given: Measurements) -> int:
         """Leave in the estimate the lanes to be fixed, and return how many there are."""
@@ -108,8 +124,10 @@ class Resolver:
             )
             self._stepwise = Stepwise(estimate, self._combinations, settings)
 
-    def _fix(self, given: Measurements, is_learning: bool) -> None:
-        settings, verdict = self._settings, self.verdict
+    def _fix(self, given: Measurements, spread: float, is_learning: bool) -> None:
+        """Raise ArithmeticError if rounding errors have eaten the covariance."""
+        settings, verdict, caution = self._settings, self.verdict, self._noise.caution()
+        verdict.clear()
         search: Any = self._beam
         if settings.estimator == "bie" or settings.estimator == settings.cascade == "auto":
             search.search(settings.failure_probability, verdict)
@@ -117,37 +135,39 @@ class Resolver:
             self._load_stepwise()
             search = self._stepwise
             search.search(given, verdict)
-        risk = verdict.risk
-        self._accept()
-        if verdict.reason:
-            search.fall_back(verdict)
-        elif settings.estimator == "bie":
-            search.average(verdict)
-        if verdict.reason in ("FEW_PHASES", "STOP_LANE") and settings.stop_lane != "nl":
-            verdict.reason = "STOP_LANE"
+        if not verdict.is_sound():
+            raise ArithmeticError
         if is_learning:
-            self._learn(search, risk)
-
-    def _accept(self) -> None:
-        """Clear the verdict's reason if it is a narrow-lane fix safe enough to give out."""
-        verdict, limit = self.verdict, self._settings.failure_probability
-        if verdict.lane != NARROW:
-            verdict.reason = verdict.reason or "STOP_LANE"
+            self._learn(search)
+        if accept(verdict, caution, settings.failure_probability):
+            if settings.estimator == "bie":
+                search.average(verdict)
             return
-        covariance = verdict.covariance
-        # Right integers still give a wrong fix if they leave the position loose.
-        loose = safe_exp(-0.75 * _HORIZONTAL_LIMIT_M2 / max(covariance[0] + covariance[2], 1e-9))
-        loose += safe_exp(-0.5 * _VERTICAL_LIMIT_M2 / max(covariance[5], 1e-9))
-        if not (covariance[0] > 0.0 and covariance[2] > 0.0 and covariance[5] > 0.0):
-            loose = 1.0  # rounding has eaten the covariance
-        risk = verdict.risk * self._noise.caution()
-        verdict.risk = min(1.0, risk + loose)
-        if risk + loose <= limit:
-            verdict.reason = ""
-        else:
-            verdict.reason = "IMPRECISE" if loose > risk else verdict.reason or "AMBIGUOUS"
+        search.fall_back(verdict)
+        if verdict.reason == "FEW_PHASES" and settings.stop_lane != "nl":
+            verdict.reason = "STOP_LANE"
+        elif search is self._beam and verdict.reason in ("AMBIGUOUS", "MISFIT", "SEARCH_LIMIT"):
+            self._try_without_suspect(given, spread, caution)
 
-    def _learn(self, search: "Any", risk: float) -> None:
+    def _try_without_suspect(self, given: Measurements, spread: float, caution: float) -> None:
+        """Search once more without the satellite that fitted worst, and take only a fix."""
+        beam, second, limit = self._beam, self._other, self._settings.failure_probability
+        signal, first_evidence = beam.worst_signal(_SUSPECT_MISFIT), beam.log_evidence
+        if signal < 0:
+            return
+        given.drop_phases(given.owner[signal])
+        self.floating.form(given, spread, False)
+        if not self._form_lanes(given):
+            return
+        second.clear()
+        beam.search(limit, second)
+        # It has to explain the data better than the first search did, by more than it gave up.
+        odds = safe_exp(first_evidence - beam.log_evidence + _LOG_ODDS_OF_NO_FAULT)
+        if second.is_sound() and accept(second, caution * _SECOND_TRY_CAUTION * (1 + odds), limit):
+            self.verdict, self._other = second, self.verdict
+            self.doubted += 1
+
+    def _learn(self, search: "Any") -> None:
         noise, estimate, trust = self._noise, self._estimate, self.verdict.trust
         for row, scale in (
             (float_solution.PROBE_TROPOSPHERE, noise.troposphere),
@@ -156,14 +176,11 @@ class Resolver:
             (float_solution.PROBE_RANGE, noise.range),
         ):
             prior = self.floating.probe_variance[row]
-            scale.learn_probe(
-                search.mean_square(row, 0.0) / prior, 1.0 - estimate.variance(row) / prior, trust
-            )
+            explained = 1.0 - estimate.variance(row) / prior
+            noise.learn_probe(scale, search.mean_square(row, 0.0) / prior, explained, trust)
         code, square = self._code, 0.0
         for axis in range(3):
-            square += (
-                search.mean_square(axis, code.offset_m[axis])
-                / code.covariance[axis * (axis + 3) >> 1]
-            )
-        noise.code_position.learn_probe(square / 3.0, 1.0, trust)
-        noise.learn_record(risk)
+            variance = code.covariance[axis * (axis + 3) >> 1]
+            square += search.mean_square(axis, code.offset_m[axis]) / variance
+        noise.learn_probe(noise.code_position, square / 3.0, 1.0, trust)
+        noise.learn_record(self.verdict.risk, trust)

@@ -46,7 +46,7 @@ class Solver:
     ) -> None:
         self._settings, self._orbits, self._stations = settings, orbits, stations
         self._counters, self._lap = counters, lap
-        counters.declare("phases_over_limit")
+        counters.declare("phases_over_limit", "satellites_doubted")
         self._noise = Noise()
         self._resolver = Resolver(settings, self._noise, lap)  # first, for it is the largest
         self._measurements = Measurements(settings.max_satellites, settings.max_signals)
@@ -100,6 +100,7 @@ class Solver:
         if not self._resolver.resolve(self._measurements, solution):
             return "POOR_GEOMETRY"
         self._counters.add("phases_over_limit", self._resolver.floating.left_out)
+        self._counters.add("satellites_doubted", self._resolver.doubted)
         self._place(origin, _VARIANCE_MARGIN)
         return ""
 

@@ -67,3 +67,10 @@ class Verdict:
             self.offset_m[axis] = offset_m[axis]
         for at in range(6):
             self.covariance[at] = covariance[at] * spread
+
+    def is_sound(self) -> bool:
+        """Whether the numbers can be a position and its covariance at all."""
+        covariance = self.covariance
+        if not sum([abs(value) for value in covariance + self.offset_m]) < 1e12:
+            return False
+        return covariance[0] > 0.0 and covariance[2] > 0.0 and covariance[5] > 0.0

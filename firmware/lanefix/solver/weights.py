@@ -4,7 +4,7 @@ from array import array
 
 from lanefix.gnss.orbits import HAS_DOUBLES
 from lanefix.kernels.compat import const
-from lanefix.solver.measurements import CYCLES_PER_M, IONOSPHERE_FACTOR, Measurements
+from lanefix.solver.measurements import IONOSPHERE_FACTOR, Measurements
 from lanefix.solver.noise import Noise
 
 TYPE_CHECKING = False
@@ -25,8 +25,6 @@ _CODE_BAND = array("f", [
     1, 1, 1, 0.64, 1,  1, 0.64, 0.64, 0.41, 0.64,  1, 1, 0.64, 0.8, 0.64,  1, 1, 0.64, 1, 1
 ])  # fmt: skip
 _PHASE_BAND = array("f", [factor**0.5 for factor in IONOSPHERE_FACTOR])  # grows with wavelength
-# A phase with 0.3 cycle of noise says nothing about its integer.
-_USELESS_M2 = array("f", [(0.3 / cycles) ** 2 if cycles else 0 for cycles in CYCLES_PER_M])
 
 _CODE_WEAKNESS = 0.6
 _PHASE_WEAKNESS = 1.0
@@ -100,7 +98,7 @@ class Weights:
         phase = (self._slant + _PHASE_WEAKNESS * weakness) * _PHASE_LOSS[loss_db]
         phase_m2 = self._phase_m2 * phase * _PHASE_BAND[band]
         self._phase_sum_m2 += phase_m2
-        out.phase_variance[signal] = phase_m2 if has_phase and phase_m2 < _USELESS_M2[band] else 0.0
+        out.phase_variance[signal] = phase_m2 if has_phase else 0.0
 
     def end_satellite(self, out: Measurements, orbit_age_s: int) -> None:
         place, noise = out.satellites, self._noise
