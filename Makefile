@@ -11,7 +11,7 @@ ARCHITECTURES = armv6m armv7emsp armv7emdp xtensawin rv32imc
 DEMO = build/demo
 DEMO_DATA = $(DEMO)/cssrlib/data
 
-.PHONY: demo test lint firmware bench accuracy papers failure-rate soak clean
+.PHONY: demo test lint firmware bench accuracy accuracy-ppp papers failure-rate soak clean
 
 demo: $(TOOLS) $(DEMO_DATA)/SEPT078M1.21O
 	$(BIN)/lanefix replay $(DEMO_DATA)/SEPT078M1.21O --base $(DEMO_DATA)/3034078M1.21O \
@@ -38,6 +38,10 @@ bench: $(DEV) $(DEMO_DATA)/SEPT078M1.21O
 # ARGS passes options on, such as ARGS="pasa --board float32". See docs/accuracy.md.
 accuracy papers failure-rate: $(DEV)
 	@$(BIN)/python benchmarks/$(subst -,_,$@).py $(ARGS)
+
+# ARGS names parts, such as ARGS="static board". See docs/ppp.md.
+accuracy-ppp: $(DEV)
+	@$(BIN)/python benchmarks/ppp_accuracy.py $(ARGS)
 
 # Damaged streams, outages, a day's heap, and a fuzz of the decoders. See docs/robustness.md.
 soak: $(DEV)

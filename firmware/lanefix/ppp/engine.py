@@ -88,7 +88,9 @@ class Engine(Solver):
         self._lap("differences")
         if self._measurements.satellites < _LEAST_SATELLITES:
             return "NO_CORRECTIONS"
-        rejected = screen(self._fit, self._measurements)
+        rejected = screen(self._fit, self._measurements, self._ranges.shell)
+        if rejected >= 0:
+            self._ranges.shell.constrain(self._measurements)
         if rejected < 0 or not self._resolver.resolve(self._measurements, self._solution):
             return "POOR_GEOMETRY"
         self._counters.add("satellites_rejected", rejected)
@@ -117,7 +119,9 @@ class Engine(Solver):
         if not (
             correction
             and correction.has_orbit_and_clock(time_ms, 1000 * self._settings.ppp_correction_age_s)
-            and self._issues.locate_issue(self._orbits, correction.iod[0], satellite, time_ms, sent_s)
+            and self._issues.locate_issue(
+                self._orbits, correction.iod[0], satellite, time_ms, sent_s
+            )
         ):
             self._counters.add("satellites_without_corrections")
             return 0

@@ -6,9 +6,10 @@ from math import acos, degrees, sqrt
 from lanefix.gnss.atmosphere import troposphere_mapping, zenith_delay_m
 from lanefix.gnss.epoch import FINE_PER_ROUGH, HALF_CYCLE, HAS_CODE, HAS_PHASE, Epoch
 from lanefix.gnss.orbits import Orbits
-from lanefix.gnss.signals import BANDS, FREQUENCY_KHZ, GALILEO, GPS, LIGHT_M_PER_MS, SLOTS
+from lanefix.gnss.signals import BANDS, FREQUENCY_KHZ, GALILEO, LIGHT_M_PER_MS, SLOTS
 from lanefix.gnss.station import ANTENNA_VALUES, PATTERN_STEP_DEG, ROVER, Stations
 from lanefix.ppp.corrections import CODE_BIAS, NO_BIAS, PHASE_BIAS, Correction
+from lanefix.ppp.shell import Shell
 from lanefix.solver.measurements import CYCLES_PER_M, IONOSPHERE_FACTOR, Measurements
 from lanefix.solver.sky import SAGNAC_PER_M, Sky
 
@@ -21,12 +22,17 @@ _E5B, _E5, _E5A = 2, 3, 4  # Galileo's slots
 _E5_NOISE = 0.16  # of the usual variance: its code is five times as wide as the others
 _LAPSE_PER_M = 1.35e-4  # the share of the tropospheric delay lost with each metre of height
 
-# What is left of a code's bias: with its own, with that of another code on its band, with none.
-_OWN_BIAS_M2, _KIN_BIAS_M2, _GPS_KIN_BIAS_M2, _NO_BIAS_M2 = 0.005, 0.01, 0.09, 0.25
+# By system, what is left of a code's bias after its own, or after that of another on its band.
+# The shapes of the older signals differ by satellite, and each receiver sees them its own way.
+_OWN_BIAS_M2 = (0.04, 0.005, 0.04, 0.04)
+_KIN_BIAS_M2 = (0.16, 0.01, 0.09, 0.09)
+_NO_BIAS_M2 = 0.25
 # By system, a bit for each slot whose code agrees with the clock to a metre without biases.
 _CLOCK_SLOTS = (0b00111, 0b11101, 0b00000, 0b011)
 _FREE_IONOSPHERE_M2 = 100.0
 _ORBIT_AND_CLOCK_M2 = 0.001
+_WET_DELAY_M2 = 0.01
+_ANTENNA_M2 = 0.0015  # wide lanes magnify what an antenna does differently on each band
 
 
 def pseudorange_m(epoch: Epoch, row: int, slot: int) -> float:
@@ -40,6 +46,7 @@ class Ranges:
         self._settings, self._stations, self._sky, self._given = settings, stations, sky, given
         self._antenna_m = [0.0, 0.0, 0.0]
         self._zenith_m = 0.0
+        self.shell = Shell(settings.max_satellites)
         # Of the satellite at hand.
         self.sight = [0.0, 0.0, 0.0]  # east, north, up
         self._computed_m = 0.0
@@ -53,7 +60,7 @@ class Ranges:
         self._zenith_m = zenith_delay_m(self._sky.frame.height_m)
         given = self._given
         given.clear()
-        given.troposphere_variance, given.antenna_variance = 0.01, 1e-4
+        given.troposphere_variance, given.antenna_variance = _WET_DELAY_M2, _ANTENNA_M2
         given.shared_ionosphere_variance = 1e-6
 
     def aim(self, orbits: Orbits, correction: Correction, time_ms: int) -> None:
@@ -98,6 +105,7 @@ class Ranges:
             mapping,
             0.0,
         )
+        self.shell.taken_m[place] = delay_m
         given.ionosphere_variance[place] = _FREE_IONOSPHERE_M2
         given.range_variance[place] = _ORBIT_AND_CLOCK_M2
         given.close_satellite(satellite)
@@ -109,10 +117,13 @@ class Ranges:
             return False
         bias_cm, variance_m2 = 0, _NO_BIAS_M2
         if correction.has_biases(CODE_BIAS, epoch.time_ms):
-            bias_cm, variance_m2 = correction.code_cm[epoch.signal_id[cell] - 1], _OWN_BIAS_M2
+            bias_cm, variance_m2 = (
+                correction.code_cm[epoch.signal_id[cell] - 1],
+                _OWN_BIAS_M2[system],
+            )
             if bias_cm == NO_BIAS:
                 bias_cm = _band_bias_cm(correction, system, slot)
-                variance_m2 = _GPS_KIN_BIAS_M2 if system == GPS else _KIN_BIAS_M2
+                variance_m2 = _KIN_BIAS_M2[system]
         elif not _CLOCK_SLOTS[system] >> slot & 1:
             return False
         self._code_m[slot] = pseudorange_m(epoch, row, slot) + 0.01 * bias_cm

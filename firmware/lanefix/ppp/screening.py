@@ -1,5 +1,6 @@
 """Code outliers and the noise level of one epoch, where every ionospheric delay is free."""
 
+from lanefix.ppp.shell import Shell
 from lanefix.solver.code_fit import CLOCKS, IONOSPHERE, CodeFit
 from lanefix.solver.measurements import IONOSPHERE_FACTOR, Measurements
 
@@ -8,17 +9,18 @@ _OUTLIER_SQUARED = 14.0
 _BELIEF = 2.0  # how many residuals the set noise level counts for
 
 
-def screen(fit: CodeFit, given: Measurements) -> int:
+def screen(fit: CodeFit, given: Measurements, shell: Shell) -> int:
     """Take the weight from satellites that do not fit, and scale the rest to their residuals.
 
-    Return how many were rejected, or -1 if the code gives no position.
+    Return how many were rejected, or -1 if the code gives no position. Each satellite's
+    ionosphere is left in `shell`.
     """
     for rejected in range(_MAX_REJECTED + 1):
         if not fit.solve(given):
             return -1
         worst, largest, total = 0, 0.0, 0.0
         for place in range(given.satellites):
-            misfit = _misfit(fit, given, place)
+            misfit = _misfit(fit, given, place, shell)
             total += misfit
             if misfit > largest:
                 worst, largest = place, misfit
@@ -38,10 +40,12 @@ def screen(fit: CodeFit, given: Measurements) -> int:
     level = (_BELIEF + total) / (_BELIEF + redundancy)
     for signal in range(given.signals):
         given.code_variance[signal] *= level
+    for place in range(given.satellites):
+        shell.left_m2[place] *= level
     return rejected
 
 
-def _misfit(fit: CodeFit, given: Measurements, place: int) -> float:
+def _misfit(fit: CodeFit, given: Measurements, place: int, shell: Shell) -> float:
     """The weighted squares that are left of a satellite's residuals by its best ionosphere."""
     solution, partials = fit.normal.solution, given.partials[place]
     range_m = sum([partials[unknown] * solution[unknown] for unknown in range(1, IONOSPHERE)])
@@ -53,4 +57,5 @@ def _misfit(fit: CodeFit, given: Measurements, place: int) -> float:
         squares += weight * residual_m * residual_m
         along += weight * factor * residual_m
         information += weight * factor * factor
+    shell.left_m[place], shell.left_m2[place] = along / information, 1.0 / information
     return squares - along * along / information

@@ -164,7 +164,8 @@ class SsrDecoder:
             correction.code_cm[index] = NO_BIAS
         for at in range(bit + 5, bit + 5 + 19 * unsigned(buffer, bit, 5), 19):
             signal_id = self._signal_id(buffer, at)
-            if signal_id:
+            # The IGS combination lists GPS C/A twice. The first agrees with the other codes.
+            if signal_id and correction.code_cm[signal_id - 1] == NO_BIAS:
                 correction.code_cm[signal_id - 1] = signed(buffer, at + 5, 14)
 
     def _store_phase_biases(self, correction: Correction, buffer: bytearray, bit: int) -> None:

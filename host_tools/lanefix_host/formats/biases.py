@@ -116,7 +116,7 @@ def _read_dcb(lines: Lines) -> list[Bias]:
     return biases
 
 
-def write_biases(stream: TextIO, biases: Sequence[Bias], antenna_model: str) -> None:
+def write_biases(stream: TextIO, biases: Sequence[Bias]) -> None:
     """Write observable-specific biases of one agency as Bias-SINEX 1.00."""
     start = _sinex_tag(min(bias.start_ns for bias in biases))
     end = _sinex_tag(max(bias.end_ns for bias in biases))
@@ -124,7 +124,7 @@ def write_biases(stream: TextIO, biases: Sequence[Bias], antenna_model: str) -> 
     description = {
         "DETERMINATION_METHOD": "CLOCK_ANALYSIS",
         "BIAS_MODE": "ABSOLUTE",
-        "APC_MODEL": antenna_model,
+        "APC_MODEL": "ANTEX" if any(bias.per_frequency_antenna for bias in biases) else "NONE",
         "TIME_SYSTEM": "G",
     }
     stream.write(f"%=BIA 1.00 {agency} {end} {agency} {start} {end} A {len(biases):08}\n")

@@ -110,7 +110,9 @@ class BiasBook:
     def at(self, satellite: str, time_ns: int) -> SatelliteBiases:
         current = list(self._current(satellite, time_ns))
         phases = [bias for bias in current if bias.observable[0] == "L" and not bias.other]
-        codes, true_ionosphere = _code_biases(satellite[0], current, self._fallback[satellite])
+        codes, true_ionosphere = _code_biases(satellite[0], current, [])
+        if true_ionosphere or not phases:  # phase biases hold only with the codes as they were
+            codes, true_ionosphere = _code_biases(satellite[0], current, self._fallback[satellite])
         phases_m = {bias.observable[1]: bias.value_m for bias in phases}
         if not phases:
             for lane in self._wide_lanes[satellite]:

@@ -107,7 +107,11 @@ class Fixer:
         if verdict.lane == NARROW:
             verdict.reason = ""
         else:
-            verdict.reason = "IMPRECISE" if verdict.risk <= FAILURE_PROBABILITY and not _is_sharp(verdict) else "AMBIGUOUS"
+            verdict.reason = (
+                "IMPRECISE"
+                if verdict.risk <= FAILURE_PROBABILITY and not _is_sharp(verdict)
+                else "AMBIGUOUS"
+            )
         return verdict
 
     def _average(self, lanes: Lanes, verdict: Verdict) -> None:

@@ -8,7 +8,7 @@ from lanefix_host.geodesy import Array
 
 _NODES = 10
 _OVERHANG_S = 1.0  # a signal received at the first sample was sent before it
-_MAX_CLOCK_GAP_S = 900.0
+_MAX_CLOCK_GAP_S = 901.0
 _VELOCITY_STEP_S = 1e-3
 
 
@@ -33,7 +33,7 @@ class Orbit:
         # A step is a gap if it is longer than those on both sides, so intervals may change.
         steps_s = np.diff(self._times_s)
         beside_s = np.maximum(np.append(steps_s[1:], 0), np.append(0, steps_s[:-1]))
-        gaps = np.flatnonzero((steps_s > 1.5 * beside_s) | (steps_s > 1800))
+        gaps = np.flatnonzero((steps_s > 1.5 * beside_s) | (steps_s > 1801))
         starts, ends = np.append(0, gaps + 1), np.append(gaps + 1, len(times_ns))
         self._run_start = np.repeat(starts, ends - starts)
         self._run_end = np.repeat(ends, ends - starts)
@@ -90,7 +90,7 @@ class Clock:
         since_s, until_s = times_s - self._times_s[after - 1], self._times_s[after] - times_s
         span_s = since_s + until_s
         clock_m = (self._values_m[after - 1] * until_s + self._values_m[after] * since_s) / span_s
-        covered = (np.minimum(since_s, until_s) >= -_OVERHANG_S) & (span_s < _MAX_CLOCK_GAP_S + 1)
+        covered = (np.minimum(since_s, until_s) >= -_OVERHANG_S) & (span_s <= _MAX_CLOCK_GAP_S)
         variance_m2 = self._wander_m2_per_s * np.abs(since_s * until_s) / span_s
         return np.where(covered, clock_m, np.nan), variance_m2
 

@@ -25,6 +25,7 @@ from lanefix_host.ppp.measurements import Channels, choose_channels, tabulate
 from lanefix_host.ppp.products import Products
 from lanefix_host.ppp.reduction import Reduced, Reducer
 from lanefix_host.ppp.site import Site
+from lanefix_host.ppp.slips import ClockJumps
 
 _BLOCK_EPOCHS = 720
 _TAG_SLACK_NS = 20_000_000
@@ -82,8 +83,11 @@ class Station:
 
     def epochs(self) -> Iterator[Reduced]:
         """They can be gone through once."""
+        jumps = ClockJumps()
         for block in itertools.chain([self._first], self._blocks):
-            yield from self.reducer.reduce(tabulate(block, self.channels))
+            for epoch in self.reducer.reduce(tabulate(block, self.channels)):
+                jumps.mend(epoch.rows)
+                yield epoch
 
     def _find_antenna(self, products: Products, name: str) -> None:
         if not products.antex:

@@ -45,9 +45,14 @@ class ProductFiles:
 
 
 class Products:
-    """`float_because` is empty, or says why these products allow no fixing."""
+    """`float_because` is empty, or says why these products allow no fixing.
 
-    def __init__(self, files: ProductFiles, broadcast: Sequence[NavRecord] = ()) -> None:
+    Without `phases`, any phase biases in the files are left aside.
+    """
+
+    def __init__(
+        self, files: ProductFiles, broadcast: Sequence[NavRecord] = (), phases: bool = True
+    ) -> None:
         sp3 = read_sp3(files.sp3)
         clocks = read_clocks(files.clk) if files.clk else Clocks(sp3.clocks_s, [], sp3.agency)
         if not clocks.clocks_s:
@@ -60,9 +65,9 @@ class Products:
         self.antex = Antex(files.antex) if files.antex else None
         self.ionex: Ionex | None = read_ionex(files.ionex) if files.ionex else None
 
-        biases = read_biases(files.bias)
+        biases = [bias for bias in read_biases(files.bias) if phases or bias.observable[0] == "C"]
         fallback = [*(self.ionex.biases if self.ionex else ()), *group_delays(broadcast)]
-        self.biases = BiasBook(biases, clocks.wide_lanes, fallback)
+        self.biases = BiasBook(biases, clocks.wide_lanes if phases else [], fallback)
         self._bias_spans_ns = {(bias.start_ns, bias.end_ns) for bias in biases}
         self.float_because = _mismatch(sp3.agency, clocks, biases)
         if not self.antex:

@@ -5,8 +5,11 @@ Slips that move every frequency alike pass here, and are caught by the filter's 
 
 import math
 from dataclasses import dataclass, field
+from statistics import median
 
+from lanefix.gnss.signals import LIGHT_M_PER_MS
 from lanefix_host.ppp.measurements import Channel
+from lanefix_host.ppp.reduction import Rows
 
 _SIGMAS = 5.0
 _LEAST_JUMP_M = 0.035  # a slip of one cycle on both L1 and L2 shows as 0.054 m
@@ -81,7 +84,7 @@ class Arc:
         for place in present[1:]:
             key = present[0], place
             difference_m = phase_m[key[0]] - phase_m[place]
-            wide_lane_m = self._wide_lane_m(key, code_m, phase_m)
+            wide_lane_m = melbourne_wubbena_m(self.channels, key, code_m, phase_m)
             pair = pairs[key] = self.pairs.get(key) or _Pair(difference_m, wide_lane_m)
             if key in self.pairs:
                 verdicts[place] = pair.follows(difference_m, wide_lane_m, time_s - self.time_s)
@@ -100,10 +103,32 @@ class Arc:
             math.isnan(bias_m) and math.isnan(before_m)
         )
 
-    def _wide_lane_m(
-        self, key: tuple[int, int], code_m: list[float], phase_m: list[float]
-    ) -> float:
-        a, b = key
-        first, second = self.channels[a].band.frequency_hz, self.channels[b].band.frequency_hz
-        wide_m = (first * phase_m[a] - second * phase_m[b]) / (first - second)
-        return wide_m - (first * code_m[a] + second * code_m[b]) / (first + second)
+
+def melbourne_wubbena_m(
+    channels: list[Channel], places: tuple[int, int], code_m: list[float], phase_m: list[float]
+) -> float:
+    a, b = places
+    first, second = channels[a].band.frequency_hz, channels[b].band.frequency_hz
+    wide_m = (first * phase_m[a] - second * phase_m[b]) / (first - second)
+    return wide_m - (first * code_m[a] + second * code_m[b]) / (first + second)
+
+
+class ClockJumps:
+    """Some receivers step their codes by a millisecond and leave their phases running."""
+
+    def __init__(self) -> None:
+        self._apart_m: dict[str, float] = {}
+        self._stepped_m = 0.0
+
+    def mend(self, rows: Rows) -> None:
+        """Step the phases too. A millisecond is a whole number of cycles on every band."""
+        names, values_m = rows.satellites.tolist(), (rows.code_m - rows.phase_m)[:, 0].tolist()
+        apart_m = {name: m for name, m in zip(names, values_m, strict=True) if not math.isnan(m)}
+        changes_m = [
+            m - self._apart_m[name] for name, m in apart_m.items() if name in self._apart_m
+        ]
+        steps = median(changes_m or [0.0]) / LIGHT_M_PER_MS
+        if abs(steps - round(steps)) < 1e-4:
+            self._stepped_m += round(steps) * LIGHT_M_PER_MS
+        self._apart_m = apart_m or self._apart_m
+        rows.phase_m += self._stepped_m

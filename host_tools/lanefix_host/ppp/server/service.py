@@ -1,0 +1,138 @@
+"""From the files of a network to clock and bias products."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import mode
+
+import numpy as np
+
+from lanefix_host.bands import LIGHT_M_PER_S
+from lanefix_host.errors import LanefixError
+from lanefix_host.formats.biases import Bias
+from lanefix_host.formats.fields import number
+from lanefix_host.formats.rinex_clock import Clocks
+from lanefix_host.formats.rinex_obs import Observations
+from lanefix_host.formats.source import open_lines
+from lanefix_host.geodesy import Array, to_geodetic
+from lanefix_host.ppp.bias_book import CLOCK_CODES
+from lanefix_host.ppp.orbits import seconds_since
+from lanefix_host.ppp.positioning import Choices, SiteFiles, Station
+from lanefix_host.ppp.products import Products
+from lanefix_host.ppp.server.clocks import Adjustment
+from lanefix_host.ppp.server.lanes import LaneBiases
+from lanefix_host.ppp.server.tracks import INTERVAL_NS, Track, follow
+
+AGENCY = "LFX"
+_HEIGHTS_M = -500, 9000
+
+
+def read_positions(path: Path) -> dict[str, Array]:
+    """Markers by their first four letters, from a SINEX solution or from lines of NAME X Y Z."""
+    positions_m: dict[str, Array] = {}
+    with open_lines(path) as lines:
+        is_sinex, block = False, ""
+        for line in lines:
+            fields = line.partition("#")[0].replace(",", " ").split()
+            is_sinex |= line.startswith("%=SNX")
+            if is_sinex:
+                block = line.strip() if line[:1] in "+-" else block
+                if block == "+SOLUTION/ESTIMATE" and line[7:11] in ("STAX", "STAY", "STAZ"):
+                    marker_m = positions_m.setdefault(fields[2].upper(), np.zeros(3))
+                    marker_m["XYZ".index(line[10])] = number(fields[8])
+            elif len(fields) == 4:
+                positions_m[fields[0][:4].upper()] = np.array([number(f) for f in fields[1:]])
+            elif fields:
+                raise ValueError("expected a marker's name and its ECEF X Y Z in metres")
+    for name, marker_m in positions_m.items():
+        if not (
+            np.abs(marker_m).max() < 7e6
+            and _HEIGHTS_M[0] < to_geodetic(marker_m)[2] < _HEIGHTS_M[1]
+        ):
+            raise LanefixError(f"{path}: {name} is not on the Earth's surface")
+    return positions_m
+
+
+def by_marker(paths: Sequence[Path]) -> dict[str, list[Path]]:
+    files: dict[str, list[Path]] = {}
+    for path in paths:
+        if not (marker := Observations(path).header.marker[:4].upper()):
+            raise LanefixError(f"{path}: the header has no marker name to find its position by")
+        files.setdefault(marker, []).append(path)
+    return files
+
+
+def station_tracks(
+    index: int,
+    paths: list[Path],
+    marker_m: Array,
+    products: Products,
+    choices: Choices,
+    files: SiteFiles,
+) -> list[Track]:
+    station = Station(paths, products, choices, files)
+    station.site.known_m = marker_m
+    if station.site.antenna is None:
+        raise LanefixError(f"{paths[0]}: {station.float_because}")
+    tracks = list(follow(index, station.channels, station.epochs()))
+    if not tracks:
+        warnings.warn(f"{paths[0]} has no ten minutes of unbroken phase to use", stacklevel=1)
+    return tracks
+
+
+def with_common_pairs(tracks: list[Track]) -> list[Track]:
+    """Clocks refer to one pair of frequencies for each system: the one that most tracks have."""
+
+    def pair(track: Track) -> tuple[float, ...]:
+        return tuple(channel.band.frequency_hz for channel in track.channels[:2])
+
+    kept = []
+    for system in sorted({track.satellite[0] for track in tracks}):
+        own = [track for track in tracks if track.satellite[0] == system]
+        usual = mode(map(pair, own))
+        kept += [track for track in own if pair(track) == usual]
+    if len(kept) < len(tracks):
+        warnings.warn(
+            "stations without the usual pair of a system's bands do not count for it", stacklevel=1
+        )
+    return kept
+
+
+def clock_product(adjustment: Adjustment, products: Products) -> Clocks:
+    clocks = Clocks(agency=AGENCY)
+    for name, by_step in adjustment.corrections_m.items():
+        times_ns = [step * INTERVAL_NS for step in by_step]
+        given_m, _ = products.clocks[name].at(seconds_since(products.origin_ns, times_ns))
+        values_s = (given_m + list(by_step.values())) / LIGHT_M_PER_S
+        pairs = zip(times_ns, values_s.tolist(), strict=True)
+        clocks.clocks_s[name] = {time_ns: value for time_ns, value in pairs if np.isfinite(value)}
+    return clocks
+
+
+def bias_product(found: LaneBiases, tracks: list[Track], products: Products) -> Iterator[Bias]:
+    """The estimates, with the code biases that they rest on."""
+    start_ns = min(track.steps[0] for track in tracks) * INTERVAL_NS
+    end_ns = (max(track.steps[-1] for track in tracks) + 1) * INTERVAL_NS
+    for name in sorted({track.satellite for track in tracks}):
+        given = products.biases.at(name, (start_ns + end_ns) // 2)
+        template = Bias(name, "", "", start_ns, end_ns, 0.0, given.per_frequency_antenna, AGENCY)
+        used = {c.code for track in tracks if track.satellite == name for c in track.channels[:2]}
+        codes_m = {
+            code: given.code(name[0], code).value_m for code in sorted({*given.codes, *used})
+        }
+        for (satellite, code), more_m in found.codes_m.items():
+            if satellite == name:
+                codes_m[code] = given.code(name[0], code).value_m + more_m
+        for code, value_m in codes_m.items():
+            # Zeros for the clock's codes would claim that the satellite has no differential bias.
+            if given.true_ionosphere or code not in CLOCK_CODES[name[0]]:
+                yield template._replace(observable=f"C{code}", value_m=value_m)
+        for stretch in sorted(s for s in found.phases_m if s.satellite == name):
+            first_ns, last_ns = (
+                stretch.first_step * INTERVAL_NS,
+                (stretch.last_step + 1) * INTERVAL_NS,
+            )
+            for code, value_m in found.phases_m[stretch].items():
+                yield template._replace(
+                    observable=f"L{code}", start_ns=first_ns, end_ns=last_ns, value_m=value_m
+                )
