@@ -1,4 +1,4 @@
-"""Give every symbol a short name, reusing names wherever they cannot meet, and write the source."""
+"""Give every symbol a cheap name, reusing names wherever they cannot meet, and write the source."""
 
 import ast
 import itertools
@@ -6,6 +6,8 @@ import keyword
 import string
 from collections import Counter
 from collections.abc import Iterator
+
+from lanefix_host.linker.free_names import FREE_NAMES
 
 _FIELDS = ("id", "attr", "arg", "name", "asname")
 _ONE_BYTE_NAMES = 120  # an instruction reaches the first 128 names of its module with one byte
@@ -19,7 +21,7 @@ def write(trees: dict[str, ast.Module], classes: list[set[str]], kept: set[str])
     for tree in trees.values():
         taken.update(n.value for n in ast.walk(tree) if isinstance(n, ast.Constant))  # type: ignore[misc]
     scopes = [{name for name in _names(tree) if name[0] != "."} for tree in trees.values()]
-    spelling = _colour(symbols, classes + scopes, [n for n in _short_names() if n not in taken])
+    spelling = _colour(symbols, classes + scopes, [n for n in _cheap_names() if n not in taken])
     spelling |= {symbol: symbol.partition(":")[2] for symbol in kept}
     return {path: _source(tree, spelling) for path, tree in trees.items()}
 
@@ -36,9 +38,9 @@ def _names(tree: ast.AST) -> Iterator[str]:
                 yield name
 
 
-def _short_names() -> Iterator[str]:
-    letters = string.ascii_letters
-    return map("".join, itertools.chain(letters, itertools.product(letters, repeat=2)))
+def _cheap_names() -> list[str]:
+    pairs = map("".join, itertools.product(string.ascii_letters, repeat=2))
+    return list(dict.fromkeys([*FREE_NAMES, *pairs]))
 
 
 def _colour(symbols: list[str], groups: list[set[str]], pool: list[str]) -> dict[str, str]:
