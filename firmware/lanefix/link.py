@@ -1,12 +1,13 @@
 """One serial link to a host: commands and both streams in, sentences out."""
 
+import gc
 import sys
 
 from lanefix.app import App
 from lanefix.commands import perform
 from lanefix.kernels.bits import unsigned
 from lanefix.kernels.compat import const
-from lanefix.pipeline import describe, unload_setup
+from lanefix.pipeline import describe, free_heap, unload_setup
 from lanefix.protocols.framing import RTCM, RTCM_MAX_BYTES, TEXT, Framer
 from lanefix.protocols.nmea import field, sentence
 from lanefix.settings import Settings
@@ -48,6 +49,8 @@ class Link:
                 (app.pipeline.flush if verb == "FLUSH" else app.pipeline.settle)()
             outcome += "," + field(argument) if argument else ""
         else:
+            if not app.pipeline and free_heap():
+                gc.collect()  # or what the command keeps may split the gap that the buffers need
             try:
                 for name, value in perform(app, verb, argument, self._write):
                     self._write(sentence(f"PLFXV,{name},{value}"))

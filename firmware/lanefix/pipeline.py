@@ -25,11 +25,29 @@ if TYPE_CHECKING:
 _LEAST_BASE_ROWS = const(32)  # so that the base holds whichever satellites a small rover keeps
 _SAME_EPOCH_MS = const(20)  # tags of one epoch differ by the receivers' clock errors
 _EPOCHS_PER_HEAP_CHECK = const(64)  # measuring the free heap walks all of it
+_BYTES_PER_PACKING = const(4096)
 
 
 def free_heap() -> int:
     """In bytes; 0 on CPython."""
     return gc.mem_free() if hasattr(gc, "mem_free") else 0
+
+
+def _packed(make: "Callable[..., object]", *arguments: object) -> object:
+    """Call `make`, and collect often meanwhile, so that what it keeps lies close together.
+
+    No object ever moves. Those made among garbage would split the free heap into small pieces.
+    """
+    if not hasattr(gc, "threshold"):
+        return make(*arguments)
+    before = gc.threshold()
+    gc.collect()
+    gc.threshold(_BYTES_PER_PACKING)
+    try:
+        return make(*arguments)
+    finally:
+        gc.threshold(before)
+        gc.collect()
 
 
 def unload_setup() -> None:
@@ -60,7 +78,7 @@ class Stream:
             self.receiver.counters.add("messages_ignored")
             return
         if kind not in self._decoders:
-            self._decoders[kind] = self._load(kind)
+            self._decoders[kind] = _packed(self._load, kind)
         self._decoders[kind].decode(frame.buffer, frame.start, frame.end)
         if self.receiver.epoch.rows and len(self._decoders) == 1:  # its observations are RTCM
             self.framer.shrink()
@@ -86,27 +104,30 @@ class Pipeline:
         clock: "Clock | None" = None,
     ) -> None:
         unload_setup()
-        gc.collect()
         self.settings, self.write = settings, write
         self.counters = counters = counters or Counters()
-        self.clock = clock = clock or Clock()
+        self.clock = clock or Clock()
         counters.declare("epochs", "epochs_skipped", "internal_errors")
         self.stopwatch = Stopwatch()
         self.solution = self._failure = Solution()  # the latest
         self._failure.reason = "INTERNAL_ERROR"
+        _packed(self._make_buffers)
+        self.apply_settings()
+        self._free_bytes = free_heap()
+        self.stopwatch.skip()
+
+    def _make_buffers(self) -> None:
+        settings, counters, clock = self.settings, self.counters, self.clock
         orbits = Orbits(settings.max_ephemerides, counters)
         self._solver = self._make_solver(orbits)
         rover = Receiver(settings.max_satellites, orbits, clock, counters)
         base = Receiver(max(settings.max_satellites, _LEAST_BASE_ROWS), orbits, clock, counters)
+        base.navigation = rover.navigation  # both hear the same satellites
         self._site = BaseSite(base, settings)
         self.rover = Stream(Framer("rover", settings.max_frame_bytes, counters), rover, None)
         self.base = Stream(Framer("base", settings.max_frame_bytes, counters), base, self._site)
         if settings.mode == "ppp":
             self.rover.rtcm.extension = self.base.rtcm.extension = self._solver.decode_rtcm
-        self.apply_settings()
-        gc.collect()
-        self._free_bytes = free_heap()
-        self.stopwatch.skip()
 
     def _make_solver(self, orbits: Orbits) -> "Any":
         shared = self.settings, orbits, self.settings.stations, self.counters, self.stopwatch.lap

@@ -186,3 +186,16 @@ def test_a_held_ephemeris_is_stored_again_only_when_it_turns_unhealthy():
         sent[0] = sent[0][:76] + health + sent[0][82:]
         record(ubx, [in_ubx("LNAV", bits) for bits in sent], recorder)
     assert [ephemeris["healthy"] for ephemeris in recorder.ephemerides] == [False]
+
+
+@pytest.mark.parametrize("lag", [0, 1, 3])
+@pytest.mark.parametrize("message", ["LNAV", "FNAV", "D1", "D2"])
+def test_rover_and_base_share_their_pages_though_one_lags(message, lag):
+    sent = [in_ubx(message, bits) for bits in pages(message) + pages(message, time_s=90030)]
+    rover, base = Recorder(), Recorder()
+    base.navigation = rover.navigation
+    for ahead, behind in zip(sent + [None] * lag, [None] * lag + sent, strict=True):
+        record(ubx, filter(None, [ahead]), rover)
+        record(ubx, filter(None, [behind]), base)
+    alone = ephemerides(message, pages(message))
+    assert rover.ephemerides and all([found] == alone for found in rover.ephemerides)

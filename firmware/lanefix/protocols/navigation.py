@@ -39,6 +39,7 @@ class Navigation:
 
     The two makers pack the same bits differently: `beidou_word_bits` is how many bits of a BeiDou
     subframe share a 32-bit word, and `odd_page_bit` is where the odd half of an I/NAV page starts.
+    One serves rover and base together, so it uses only those parts of `receiver` that they share.
     """
 
     def __init__(self, receiver: "Receiver", beidou_word_bits: int, odd_page_bit: int) -> None:

@@ -8,6 +8,10 @@ from lanefix.gnss.orbits import Orbits
 from lanefix.gnss.signals import NO_SLOT, RANK_OF, SLOT_OF, SLOTS
 from lanefix.kernels.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _NO_TIME = const(-1)
 _MAX_ROUGH_GAP = const(64)  # 19 km between two signals of one satellite
 
@@ -24,6 +28,7 @@ class Receiver:
     def __init__(self, max_rows: int, orbits: Orbits, clock: Clock, counters: Counters) -> None:
         self.orbits, self.clock, self.counters = orbits, clock, counters
         self.ephemeris = _ephemeris  # for a decoder to fill and store within one call
+        self.navigation: dict[str, Any] = {}  # pages being collected, by their protocol
         self.systems = 15  # a bit for each system in use; any other would only take up rows
         self.epoch, self._previous = Epoch(max_rows), Epoch(max_rows)
         self.pending = 0  # ended epochs that have not been taken

@@ -10,7 +10,6 @@ from lanefix.kernels.meas_epoch import SATELLITE_OF, store_meas_epoch, sub_block
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from lanefix.protocols.navigation import Navigation
     from lanefix.protocols.receiver import Receiver
 
 _MEAS_EPOCH = const(4027)
@@ -51,7 +50,6 @@ class Decoder:
     def __init__(self, receiver: "Receiver") -> None:
         self._receiver = receiver
         receiver.counters.declare("messages_scrambled", "ephemerides_stale", "pages_dropped")
-        self._navigation: Navigation | None = None  # loaded only for a stream that needs it
         self._week = -1  # of the last measurements
         self._time_ms = 0
 
@@ -109,11 +107,11 @@ class Decoder:
             self._receiver.counters.add("messages_malformed")
 
     def _raw(self, number: int, satellite: int, buffer: bytearray, at: int) -> None:
-        navigation = self._navigation
+        navigation = self._receiver.navigation.get("sbf")
         if navigation is None:
             from lanefix.protocols.navigation import Navigation
 
-            navigation = self._navigation = Navigation(self._receiver, 32, 114)
+            navigation = self._receiver.navigation["sbf"] = Navigation(self._receiver, 32, 114)
         if number == _RAW_INAV:
             navigation.inav(satellite, buffer, at)
         elif number == _RAW_FNAV:

@@ -10,7 +10,6 @@ from lanefix.kernels.rawx import FIRST_SATELLITE, store_rawx
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from lanefix.protocols.navigation import Navigation
     from lanefix.protocols.receiver import Receiver
 
 _RAWX = const(0x0215)
@@ -23,7 +22,6 @@ class Decoder:
 
     def __init__(self, receiver: "Receiver") -> None:
         self._receiver = receiver
-        self._navigation: Navigation | None = None  # loaded only for a stream that needs it
 
     def decode(self, buffer: bytearray, start: int, end: int) -> None:
         message = buffer[start + 2] << 8 | buffer[start + 3]
@@ -61,11 +59,11 @@ class Decoder:
         if first == 255 or not 1 <= buffer[at + 1] <= 63:
             self._receiver.counters.add("messages_ignored")
             return
-        navigation = self._navigation
+        navigation = self._receiver.navigation.get("ubx")
         if navigation is None:
             from lanefix.protocols.navigation import Navigation
 
-            navigation = self._navigation = Navigation(self._receiver, 30, 128)
+            navigation = self._receiver.navigation["ubx"] = Navigation(self._receiver, 30, 128)
         satellite = first + buffer[at + 1] - 1
         system, sig_id, words = first >> 6, buffer[at + 2], buffer[at + 4]
         # Firmware before the F9's leaves sigId at 0, and gives I/NAV a ninth word.
