@@ -13,7 +13,7 @@ _VELOCITY_STEP_S = 1e-3
 
 
 def seconds_since(origin_ns: int, times_ns: object) -> Array:
-    return (np.asarray(times_ns, dtype=np.int64) - origin_ns) * 1e-9
+    return (np.asarray(times_ns, dtype=np.int64) - origin_ns).astype(float) / 1e9
 
 
 def turned(positions_m: Array, seconds: Array) -> Array:

@@ -26,7 +26,7 @@ def sentences(result: Result) -> bytes:
     week, time_ms = divmod((result.epoch.time_ns + 500_000) // 1_000_000, 604_800_000)
     clock.set_time(week, time_ms)
     clock.advance(time_ms)
-    status = nmea.status_sentence(result.solution, clock, None, result.solve_us, "")
+    status = nmea.status_sentence(result.solution, clock, None, result.solve_us, 0)
     return nmea.position_sentences(result.solution, clock, 0.0) + status
 
 
