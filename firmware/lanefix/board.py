@@ -118,7 +118,9 @@ class Board:
         pipeline.skip_to_newest()
         pipeline.solve_due(since_ms(self._rover_ended) < pipeline.settings.base_wait_ms)
         self._note_epochs()
-        if pipeline.settings.sleep_interval_s and self._may_sleep():
+        if not pipeline.settings.sleep_interval_s:
+            self._woke = ticks.ticks_ms()  # for when a command sets an interval
+        elif self._may_sleep():
             del pipeline  # a command may replace it meanwhile
             self._sleep()
         return is_busy

@@ -5,6 +5,7 @@ from recorder import Recorder, frames
 from lanefix.gnss.signals import SLOTS
 from lanefix.protocols import rtcm
 from lanefix.protocols.framing import RTCM
+from lanefix.protocols.receiver import Receiver
 
 
 def cells(epoch):
@@ -19,11 +20,14 @@ def cells(epoch):
 
 
 class EpochRecorder(Recorder):
-    """Keeps each epoch as it stands when it ends, since an MSM does not go through `add`."""
+    """Keeps each epoch once, when it ends, however many messages it came in."""
 
     def __init__(self):
         super().__init__()
         self.ended = []
+
+    def end(self, last):
+        Receiver.end(self, last)
 
     def close(self):
         pending = self.pending

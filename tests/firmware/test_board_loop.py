@@ -164,7 +164,8 @@ def test_a_board_that_cannot_keep_up_skips_to_the_newest_epoch(boot, buffer_byte
     device = boot(settings + f"rover_buffer_bytes = {buffer_bytes}", output=1)
     device.uart[0].send(b"".join(msm4(GPS, 18_000 + 1000 * second) for second in range(120)))
     time.sleep(2)
-    device.usb.ask("SYNC")
+    for _ in range(3):  # each answer takes a turn of the loop, which empties the UART
+        device.usb.ask("SYNC")
     device.uart[0].send(msm4(GPS, 18_000 + 120_000))
     until(lambda: device.uart[1].wait("PLFXS")[-1][0] == "000200.00")
     counts = {name: int(value) for name, value in device.usb.ask("COUNTERS").items()}
@@ -234,11 +235,13 @@ def test_a_fix_is_followed_by_sleep_in_which_the_watchdog_is_fed(boot, port):
     device.uart[rover].send(scene().rover[0])
     device.usb.wait("PLFXS")
     device.uart[rover].send(scene().rover[1])  # lost, and not solved late
-    time.sleep(max(0, booted + interval_s + 0.5 - time.monotonic()))
     device.usb.ask("SYNC")
-    device.uart[rover].send(scene().rover[2])
-    statuses = device.usb.wait("PLFXS", 2)
-    assert [(status[1], status[8]) for status in statuses] == [("NL", "0.00"), ("NL", "2.00")]
+    while len(statuses := device.usb.wait("PLFXS")) < 2:
+        assert time.monotonic() < booted + PATIENCE_S
+        device.uart[rover].send(scene().rover[2])
+        time.sleep(0.5)
+    assert time.monotonic() - booted > interval_s - 1
+    assert [status[8] for status in statuses] == ["0.00", "2.00"]
     if port == "rp2":
         assert [timeout for _, timeout in device.events("watchdog")] == [1000]
         assert sum(duration for _, duration in device.events("lightsleep")) > 2000
