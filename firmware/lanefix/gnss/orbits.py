@@ -224,9 +224,10 @@ class Orbits:
         sin_2u, cos_2u = 2.0 * sin_u * cos_u, (cos_u - sin_u) * (cos_u + sin_u)
         twist = cus * sin_2u + cuc * cos_2u
         sin_u, cos_u = sin_u + cos_u * twist, cos_u - sin_u * twist
-        tilt = cis * sin_2u + cic * cos_2u + i_dot * age_s
+        tilt = cis * sin_2u + cic * cos_2u + i_dot * (age_s + part_s)
         sin_i, cos_i = sin_i0 + cos_i0 * tilt, cos_i0 - sin_i0 * tilt
-        radius_m = axis_m + (crs * sin_2u + crc * cos_2u - axis_m * e_cos)
+        # The twist has left the sine and cosine a little too long, and the radius makes up for it.
+        radius_m = axis_m + (crs * sin_2u + crc * cos_2u - axis_m * (e_cos + 0.5 * twist * twist))
 
         swing = mean_rate * nearness
         u_rate = swing * nearness * minor

@@ -2,7 +2,7 @@
 
 from math import exp
 
-_MEMORY = 0.97  # of the evidence so far, at each epoch
+_MEMORY = 0.98  # of the evidence so far, at each epoch
 _CODE_MEMORY = 0.9  # code has far more redundancy, so it can follow faster
 _LARGEST_RATIO = 20.0  # one wild epoch must not spoil the many after it
 _FIRST_RECORD = 0.8

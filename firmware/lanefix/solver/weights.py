@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 _GPS_L2_PY = const(1)  # the band whose semi-codeless tracking reports a C/N0 that is far too low
 _MOST_LOSS_DB = const(30)
 
-# What a weak signal adds to the variance, by C/N0 in dB-Hz.
+# What a weak signal adds to the variance, by the lower C/N0 of the two ends in dB-Hz.
 _WEAKNESS = array("f", [10 ** ((40 - cn0) / 10) for cn0 in range(64)])
-# Factors on the variance, by how many dB the rover's C/N0 lies below the base's. A signal that
+# Factors on the variance, by how many dB one end's C/N0 lies below the other's. A signal that
 # lost strength on the way, as through leaves, was also delayed. The first 2 dB count for nothing.
 _CODE_LOSS = array("f", [10 ** (0.07 * max(0, db - 2)) for db in range(_MOST_LOSS_DB + 1)])
 _PHASE_LOSS = array("f", [10 ** (0.05 * max(0, db - 2)) for db in range(_MOST_LOSS_DB + 1)])
@@ -86,8 +86,13 @@ class Weights:
     ) -> None:
         """C/N0 is in quarters of a dB-Hz, and 0 where unknown."""
         band = out.band[signal]
-        loss_db = (base_cn0 - cn0 + self._mean_loss + 4) >> 3 if cn0 and base_cn0 else 0
-        loss_db = 0 if loss_db < 0 else _MOST_LOSS_DB if loss_db > _MOST_LOSS_DB else loss_db
+        loss = base_cn0 - cn0 + self._mean_loss if cn0 and base_cn0 else 0  # in eighths of a dB
+        # A base with the poorer antenna is common and harmless, so its losses count half.
+        loss_db = (loss + 4) >> 3 if loss > 0 else (8 - loss) >> 4
+        if loss_db > _MOST_LOSS_DB:
+            loss_db = _MOST_LOSS_DB
+        if 0 < base_cn0 < cn0:
+            cn0 = base_cn0
         if not cn0:
             cn0 = self._usual_cn0
         elif band == _GPS_L2_PY and cn0 < 180:

@@ -1,0 +1,128 @@
+"""The structured float solution against dense least squares over every unknown."""
+
+import numpy as np
+import pytest
+from problems import unpacked
+
+from lanefix.solver.code_fit import CodeFit
+from lanefix.solver.estimate import Estimate
+from lanefix.solver.float_solution import REALS, SPARES, FloatSolution
+from lanefix.solver.lanes import Lanes
+from lanefix.solver.measurements import CYCLES_PER_M, IONOSPHERE_FACTOR, Measurements
+from lanefix.solver.solution import EXTRA_WIDE, NARROW, WIDE
+
+L1, L2, L5 = 0, 1, 3
+# The highest satellite lacks L5, so the groups cannot all have one reference.
+BANDS = [(L1, L2), (L1, L2, L5), (L1, L2, L5), (L1, L5), (L1, L2), (L1, L2, L5), (L1,)]
+
+
+def measurements(ionosphere_m2):
+    random, given = np.random.default_rng(4), Measurements(8, 24)
+    given.troposphere_variance, given.shared_ionosphere_variance = 1e-3, ionosphere_m2 / 4
+    given.antenna_variance = 0.0
+    for place, bands in enumerate(BANDS):
+        sine, azimuth = 0.95 - 0.11 * place, 2.4 * place
+        across = np.sqrt(1 - sine**2) * np.array([np.sin(azimuth), np.cos(azimuth)])
+        for at, value in enumerate((sine, *-across, -sine, 1 / sine, sine**-0.5)):
+            given.partials[place][at] = value
+        given.ionosphere_variance[place], given.range_variance[place] = ionosphere_m2, 1e-5
+        for band in bands:
+            signal = given.add_signal(band, 0, random.normal() * 0.1)
+            given.code_variance[signal] = 0.04 / sine
+            given.phase_variance[signal] = 1e-6 * (1 + 20 * place)
+            given.phase_cycles[signal] = random.random()
+        given.close_satellite(place)
+    return given
+
+
+def formed(given, room=24):
+    estimate, fit = Estimate(REALS + room, SPARES), CodeFit(8, 24)
+    assert fit.solve(given)
+    floating = FloatSolution(estimate, fit, 24)
+    floating.form(given, 1.0, False)
+    return estimate, floating
+
+
+def dense(given):
+    """Position and single-difference ambiguities, in that order."""
+    count, sats = given.signals, given.satellites
+    clocks, own, ranges, integers = np.cumsum([5, given.groups, sats, sats])
+    rows, values, variances = [], [], []
+
+    def observe(value, variance, **terms):
+        row = np.zeros(integers + count)
+        for at, partials in terms.values():
+            row[at : at + np.size(partials)] = partials
+        rows.append(row), values.append(value), variances.append(variance)
+
+    observe(0, given.troposphere_variance, prior=(3, 1))
+    observe(0, given.shared_ionosphere_variance, prior=(4, 1))
+    for place in range(sats):
+        observe(0, given.ionosphere_variance[place], prior=(own + place, 1))
+        observe(0, given.range_variance[place], prior=(ranges + place, 1))
+    for signal in range(count):
+        place, band = given.owner[signal], given.band[signal]
+        partials, factor, cycles = (
+            given.partials[place],
+            IONOSPHERE_FACTOR[band],
+            CYCLES_PER_M[band],
+        )
+        geometry = {"geometry": (0, partials[1:5])}
+        observe(
+            given.code_m[signal], given.code_variance[signal], **geometry,
+            shared=(4, factor * partials[5]), own=(own + place, factor),
+            clock=(clocks + given.group[signal], 1),
+        )  # fmt: skip
+        observe(
+            given.phase_cycles[signal] / cycles, given.phase_variance[signal], **geometry,
+            shared=(4, -factor * partials[5]), own=(own + place, -factor),
+            range=(ranges + place, 1), integer=(integers + signal, 1 / cycles),
+        )  # fmt: skip
+    weighted = np.array(rows).T / variances
+    covariance = np.linalg.inv(weighted @ np.array(rows))
+    kept = [0, 1, 2, *range(integers, integers + count)]
+    return (covariance @ weighted @ values)[kept], covariance[np.ix_(kept, kept)]
+
+
+@pytest.mark.parametrize("ionosphere_m2", [1e-7, 0.01, 4.0])
+def test_it_equals_dense_least_squares(ionosphere_m2):
+    given = measurements(ionosphere_m2)
+    estimate, _ = formed(given)
+    mean, covariance = dense(given)
+    assert estimate.mean[: estimate.size] == pytest.approx(mean, abs=2e-3)
+    assert unpacked(estimate) == pytest.approx(covariance, abs=2e-4 * covariance.max())
+
+
+def test_lanes_lose_nothing_and_are_wide_even_across_references():
+    given = measurements(1e-7)
+    plain, lanes = [], None
+    for widen in (False, True):
+        estimate, floating = formed(given)
+        lanes = Lanes(estimate, floating.row_of)
+        lanes.double_difference(given)
+        if widen:
+            lanes.widen(given)
+        lanes.keep_up_to(NARROW)
+        plain.append(unpacked(estimate)[3:, 3:])
+    assert len({given.owner[signal] for signal in lanes.reference[:3]}) == 2
+    assert len(plain[1]) == given.signals - given.groups
+    assert np.linalg.slogdet(plain[1])[1] == pytest.approx(np.linalg.slogdet(plain[0])[1], abs=0.05)
+    kinds, sigmas = np.array(estimate.lane[3 : estimate.size]), np.sqrt(np.diag(plain[1]))
+    assert sigmas[kinds == EXTRA_WIDE].max() < 0.1 < sigmas[kinds == WIDE].min()
+    assert sigmas[kinds == WIDE].max() < 0.5 < sigmas[kinds == NARROW].min()
+
+
+def test_without_room_the_noisiest_middle_phases_go():
+    given = measurements(1e-7)
+    _, floating = formed(given, room=given.signals - 2)
+    gone = [(given.owner[s], given.band[s]) for s in range(given.signals) if not floating.row_of[s]]
+    assert (floating.left_out, gone) == (2, [(2, L2), (5, L2)])
+
+
+def test_a_code_outlier_is_weighted_down():
+    given, fit = measurements(1e-7), CodeFit(8, 24)
+    assert fit.solve(given)
+    clean_m = np.array(fit.normal.solution[1:4])
+    given.code_m[3] += 8.0
+    assert fit.solve(given)
+    assert np.linalg.norm(fit.normal.solution[1:4] - clean_m) < 0.3

@@ -1,0 +1,127 @@
+"""The firmware's orbits against the host's, which share no code with them."""
+
+import math
+
+import numpy as np
+import pytest
+from single_precision import in_single_precision
+
+from lanefix.counters import Counters
+from lanefix.gnss import orbits as double
+from lanefix.gnss.ephemeris import Ephemeris
+from lanefix.gnss.signals import SYSTEM_LETTERS
+from lanefix_host import broadcast
+from lanefix_host.formats.rinex_nav import read_navigation
+
+LIGHT_M_PER_S = 299792458.0
+WEEK_MS = 604_800_000
+BITS = {"sqrt_a": 19, "eccentricity": 33, "crc": 6, "crs": 6, "af0": 34, "af1": 50, "af2": 66}
+BITS |= dict.fromkeys(("cuc", "cus", "cic", "cis"), 31)
+SEMICIRCLE_BITS = dict.fromkeys(("m0", "omega0", "i0", "omega"), 31)
+SEMICIRCLE_BITS |= dict.fromkeys(("delta_n", "omega_dot", "i_dot"), 43)
+
+
+def ephemeris_of(record):
+    raw = Ephemeris()
+    raw.satellite = SYSTEM_LETTERS.index(record.satellite[0]) * 64 + int(record.satellite[1:]) - 1
+    raw.toe_s = round(record.toe_s)
+    raw.toc_s = (raw.toe_s + round((record.toc_ns - record.toe_ns) / 1e9)) % 604800
+    for name, bits in BITS.items():
+        setattr(raw, name, round(getattr(record, name) * 2**bits))
+    for name, bits in SEMICIRCLE_BITS.items():
+        setattr(raw, name, round(getattr(record, name) / math.pi * 2**bits))
+    return raw
+
+
+def as_broadcast(record):
+    """Some files have fewer digits than the message had, and some were never broadcast."""
+    raw = vars(ephemeris_of(record))
+    values = {name: raw[name] / 2**bits for name, bits in BITS.items()}
+    values |= {name: raw[name] / 2**bits * math.pi for name, bits in SEMICIRCLE_BITS.items()}
+    return record._replace(**values)
+
+
+def plain(satellite=0, **fields):
+    raw = Ephemeris()
+    vars(raw).update({"satellite": satellite, "sqrt_a": 5153 << 19, "toe_s": 7200} | fields)
+    return raw
+
+
+@pytest.fixture(scope="module")
+def records(data, cases):
+    """All four systems, geostationary and eccentric orbits, and a toc that is not toe."""
+    paths = [data / cases[name]["nav"][0] for name in ("nagoya", "geonet", "pasa")]
+    by_satellite = {
+        (path, r.satellite): r for path in paths for r in read_navigation([path]).records
+    }
+    return list(map(as_broadcast, by_satellite.values()))
+
+
+@pytest.mark.parametrize(
+    "module, position_m, speed_mps", [(double, 2e-3, 1e-5), (in_single_precision(double), 15, 3e-3)]
+)
+def test_position_velocity_and_clock(records, module, position_m, speed_mps):
+    assert {"C01", "C59", "J02", "G05"} <= {record.satellite for record in records}
+    orbits = module.Orbits(4, Counters())
+    for record, age_ms in zip(records, [-7_100_250, 333, 13_000_999] * len(records), strict=False):
+        orbits.store(raw := ephemeris_of(record))
+        time_ns = record.toe_ns + age_ms * 10**6
+        assert orbits.locate(raw.satellite, time_ns // 10**6 % WEEK_MS, -0.07)
+        delay_s = 0.07 + (orbits.clock_m / LIGHT_M_PER_S)
+        before, now, after = (
+            broadcast.state(record, time_ns, delay_s + s) for s in (0.25, 0, -0.25)
+        )
+        found_m = orbits.x_m, orbits.y_m, orbits.z_m
+        velocity = 2 * (after.position_m - before.position_m)
+        assert np.linalg.norm(found_m - now.position_m) < position_m
+        assert (orbits.vx_mps, orbits.vy_mps, orbits.vz_mps) == pytest.approx(
+            velocity, abs=speed_mps
+        )
+        assert orbits.outward_m2ps == pytest.approx(now.position_m @ velocity, abs=3e7 * 3e-4)
+        assert orbits.clock_m == pytest.approx(now.clock_s * LIGHT_M_PER_S, abs=position_m / 10)
+        drift_mps = 2 * (after.clock_s - before.clock_s) * LIGHT_M_PER_S
+        assert orbits.clock_mps == pytest.approx(drift_mps, abs=1e-5)
+
+
+def test_an_ephemeris_serves_across_the_week_and_for_four_hours():
+    orbits = double.Orbits(4, Counters())
+    orbits.store(plain(toe_s=0))
+    assert orbits.locate(0, WEEK_MS - 1000, 0.0) and orbits.age_s == -1
+    assert orbits.locate(0, 14_400_000, 0.0) and not orbits.locate(0, 14_401_000, 0.0)
+
+
+def test_last_weeks_ephemeris_does_not_come_back():
+    orbits = double.Orbits(4, Counters())
+    orbits.store(plain())
+    for _ in range(4):
+        orbits.begin_epoch(WEEK_MS // 2)
+    assert not orbits.locate(0, 7_200_000, 0.0)
+
+
+def test_a_change_of_health_gets_through_among_repeats():
+    orbits = double.Orbits(4, Counters())
+    orbits.store(plain(iode=5))
+    assert orbits.holds(0, 7200, 5, True) and not orbits.holds(0, 7200, 6, False)
+    assert [orbits.holds(0, 7200, 5, False) for _ in range(6)] == [True] * 4 + [False] * 2
+    orbits.store(plain(iode=5, healthy=False))
+    assert not orbits.locate(0, 7_200_000, 0.0)
+
+
+@pytest.mark.parametrize("field", [{"sqrt_a": 0}, {"eccentricity": 1 << 32}, {"toe_s": 604800}])
+def test_an_absurd_ephemeris_is_counted_and_the_old_one_stays(field):
+    orbits = double.Orbits(4, counters := Counters())
+    orbits.store(plain())
+    orbits.store(plain(**field))
+    assert counters.values["ephemerides_absurd"] == 1
+    assert orbits.locate(0, 7_200_000, 0.0)
+
+
+def test_a_flood_of_ephemerides_does_not_push_out_those_in_view():
+    orbits, in_view = double.Orbits(8, Counters()), (11, 17, 20, 23, 29)
+    for _ in range(2):
+        for satellite in range(60):
+            if not orbits.holds(satellite, 7200, 0, False):
+                orbits.store(plain(satellite))
+        orbits.begin_epoch(7_200_000)
+        found = [orbits.locate(satellite, 7_200_000, 0.0) for satellite in in_view]
+    assert all(found)
