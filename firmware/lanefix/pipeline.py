@@ -9,7 +9,7 @@ from lanefix.gnss.gpstime import Clock, difference_ms
 from lanefix.gnss.orbits import Orbits
 from lanefix.gnss.signals import SYSTEM_LETTERS
 from lanefix.kernels.compat import const
-from lanefix.protocols import nmea, rtcm
+from lanefix.protocols import nmea
 from lanefix.protocols.base_site import BaseSite
 from lanefix.protocols.framing import RTCM, TEXT, UBX, Framer
 from lanefix.protocols.receiver import Receiver
@@ -33,18 +33,18 @@ def free_heap() -> int:
     return gc.mem_free() if hasattr(gc, "mem_free") else 0
 
 
-def _packed(make: "Callable[..., object]", *arguments: object) -> object:
+def _pack(make: "Callable[[], None]") -> None:
     """Call `make`, and collect often meanwhile, so that what it keeps lies close together.
 
     No object ever moves. Those made among garbage would split the free heap into small pieces.
     """
     if not hasattr(gc, "threshold"):
-        return make(*arguments)
+        return make()
     before = gc.threshold()
     gc.collect()
     gc.threshold(_BYTES_PER_PACKING)
     try:
-        return make(*arguments)
+        make()
     finally:
         gc.threshold(before)
         gc.collect()
@@ -52,10 +52,14 @@ def _packed(make: "Callable[..., object]", *arguments: object) -> object:
 
 def unload_setup() -> None:
     """Give back the heap of the code that only reads and writes settings."""
-    for name in ("settings_file", "settings_text"):
-        if sys.implementation.name == "micropython" and "lanefix." + name in sys.modules:
-            del sys.modules["lanefix." + name]
-            delattr(sys.modules["lanefix"], name)
+    _unload("lanefix", "settings_file")
+    _unload("lanefix", "settings_text")
+
+
+def _unload(package: str, name: str) -> None:
+    if sys.implementation.name == "micropython" and f"{package}.{name}" in sys.modules:
+        del sys.modules[f"{package}.{name}"]
+        delattr(sys.modules[package], name)
 
 
 def describe(error: BaseException) -> str:
@@ -66,31 +70,11 @@ def describe(error: BaseException) -> str:
 
 
 class Stream:
-    """One receiver's bytes on their way to its epochs. A decoder is loaded when first needed."""
+    """One receiver's bytes on their way to its epochs."""
 
-    def __init__(self, framer: Framer, receiver: Receiver, site: "BaseSite | None") -> None:
+    def __init__(self, framer: Framer, receiver: Receiver) -> None:
         self.framer, self.receiver = framer, receiver
-        self.rtcm = rtcm.Decoder(receiver, site)
-        self._decoders: dict[int, Any] = {RTCM: self.rtcm}
-
-    def decode(self, kind: int, frame: Framer) -> None:
-        if kind == TEXT:
-            self.receiver.counters.add("messages_ignored")
-            return
-        if kind not in self._decoders:
-            self._decoders[kind] = _packed(self._load, kind)
-        self._decoders[kind].decode(frame.buffer, frame.start, frame.end)
-        if self.receiver.epoch.rows and len(self._decoders) == 1:  # its observations are RTCM
-            self.framer.shrink()
-
-    def _load(self, kind: int) -> object:
-        if kind == UBX:
-            from lanefix.protocols import ubx
-
-            return ubx.Decoder(self.receiver)
-        from lanefix.protocols import sbf
-
-        return sbf.Decoder(self.receiver)
+        self.decoders: dict[int, Any] = {}  # by kind of frame; each is made when first needed
 
 
 class Pipeline:
@@ -111,12 +95,14 @@ class Pipeline:
         self.stopwatch = Stopwatch()
         self.solution = self._failure = Solution()  # the latest
         self._failure.reason = "INTERNAL_ERROR"
-        _packed(self._make_buffers)
+        _pack(self._make_buffers)
         self.apply_settings()
         self._free_bytes = free_heap()
         self.stopwatch.skip()
 
     def _make_buffers(self) -> None:
+        from lanefix.protocols import rtcm  # noqa: F401 - likely to be needed, and best loaded now
+
         settings, counters, clock = self.settings, self.counters, self.clock
         orbits = Orbits(settings.max_ephemerides, counters)
         self._solver = self._make_solver(orbits)
@@ -124,10 +110,8 @@ class Pipeline:
         base = Receiver(max(settings.max_satellites, _LEAST_BASE_ROWS), orbits, clock, counters)
         base.navigation = rover.navigation  # both hear the same satellites
         self._site = BaseSite(base, settings)
-        self.rover = Stream(Framer("rover", settings.max_frame_bytes, counters), rover, None)
-        self.base = Stream(Framer("base", settings.max_frame_bytes, counters), base, self._site)
-        if settings.mode == "ppp":
-            self.rover.rtcm.extension = self.base.rtcm.extension = self._solver.decode_rtcm
+        self.rover = Stream(Framer("rover", settings.max_frame_bytes, counters), rover)
+        self.base = Stream(Framer("base", settings.max_frame_bytes, counters), base)
 
     def _make_solver(self, orbits: Orbits) -> "Any":
         shared = self.settings, orbits, self.settings.stations, self.counters, self.stopwatch.lap
@@ -177,10 +161,39 @@ class Pipeline:
     def decode(self, stream: Stream, kind: int, frame: Framer) -> None:
         self.stopwatch.lap("frames")
         try:
-            stream.decode(kind, frame)
+            self._decode(stream, kind, frame)
         except Exception as error:
             self._report_fault(error)
         self.stopwatch.lap("decode")
+
+    def _decode(self, stream: Stream, kind: int, frame: Framer) -> None:
+        decoders = stream.decoders
+        if kind == TEXT:
+            self.counters.add("messages_ignored")
+            return
+        if kind not in decoders:
+            decoders[kind] = self._make_decoder(stream, kind)
+        decoders[kind].decode(frame.buffer, frame.start, frame.end)
+        if kind == RTCM and stream.receiver.epoch.rows and len(decoders) == 1:
+            stream.framer.shrink()  # its observations are RTCM
+
+    def _make_decoder(self, stream: Stream, kind: int) -> object:
+        if kind == RTCM:
+            from lanefix.protocols import rtcm
+
+            decoder = rtcm.Decoder(stream.receiver, self._site if stream is self.base else None)
+            decoder.extension = self._solver.decode_rtcm if self.settings.mode == "ppp" else None
+            return decoder
+        if RTCM not in self.rover.decoders and RTCM not in self.base.decoders:
+            _unload("lanefix.protocols", "rtcm")  # it may never be needed after all
+        gc.collect()  # so that the new code lands in few pieces
+        if kind == UBX:
+            from lanefix.protocols import ubx
+
+            return ubx.Decoder(stream.receiver)
+        from lanefix.protocols import sbf
+
+        return sbf.Decoder(stream.receiver)
 
     def skip_to_newest(self) -> None:
         rover = self.rover.receiver

@@ -110,6 +110,18 @@ def test_receivers_logs(both, data, name, size):
     assert lanes(output)
 
 
+def test_only_what_is_needed_stays_loaded(both, data, sky):
+    late = "settings_text protocols.rtcm protocols.ubx protocols.sbf solver.stepwise ppp.engine"
+    report = f"; import sys; print([n for n in {late.split()} if 'lanefix.' + n in sys.modules])"
+    launch = ["-c", LINK[1] + report]
+    ubx = envelope.wrap(envelope.BASE, (data / "streams/ubx/gnss_1730.ubx").read_bytes()[:3000])
+    rtcm = b"".join(list(byte_stream(sky))[1:])
+    assert both(launch, rtcm).endswith("['protocols.rtcm']\n")
+    assert both(launch, ubx).endswith("['protocols.ubx']\n")
+    output = both(launch, ubx + rtcm)
+    assert output.endswith("['protocols.rtcm', 'protocols.ubx']\n") and lanes(output)[-1] == "NL"
+
+
 def test_commands(both, sky):
     asked = commands(
         *("INFO", "GET", "SET,rover_antenna.G.L1,1 2 3", "GET,rover_antenna.G.L1", "SET,nothing,1"),
