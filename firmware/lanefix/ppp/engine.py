@@ -6,10 +6,9 @@ stops at the wide lanes: one epoch without an ionosphere model cannot vouch for 
 
 from lanefix.counters import Counters
 from lanefix.gnss.epoch import HAS_CODE, Epoch
-from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import Clock
 from lanefix.gnss.orbits import HAS_DOUBLES, Orbits
-from lanefix.gnss.signals import LIGHT_M_PER_MS, SLOTS
+from lanefix.gnss.signals import SLOTS
 from lanefix.gnss.station import Stations
 from lanefix.ppp.corrections import CLOCK, Corrections
 from lanefix.ppp.issues import CorrectedOrbits
@@ -18,6 +17,7 @@ from lanefix.ppp.screening import screen
 from lanefix.ppp.ssr import SsrDecoder
 from lanefix.ppp.tides import solid_tide_m
 from lanefix.solver.code_fit import CodeFit
+from lanefix.solver.pairing import S_PER_M
 from lanefix.solver.solution import SINGLE, Solution
 from lanefix.solver.solver import Solver
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LEAST_SATELLITES = 5
+_VARIANCE_MARGIN = 1.5  # for errors that last, which one epoch's residuals do not show
 
 
 class _WideLaneSettings:
@@ -96,17 +97,8 @@ class Engine(Solver):
         self._counters.add("satellites_rejected", rejected)
         self._solution.satellites -= rejected
         self._solution.base_age_ms = oldest_ms
-        self._take_verdict()
+        self._place((0, 0, 0), _VARIANCE_MARGIN)
         return self._solution.reason
-
-    def _take_verdict(self) -> None:
-        solution, verdict, offset_m = self._solution, self._resolver.verdict, [0.0, 0.0, 0.0]
-        east_m, north_m, up_m = verdict.offset_m
-        self._sky.frame.to_ecef(east_m, north_m, up_m, offset_m)
-        for axis in range(3):
-            solution.position[axis] += round(offset_m[axis] * UNITS_PER_M)
-        for at in range(6):
-            solution.covariance[at] = verdict.covariance[at]
 
     def _add_satellite(self, rover: Epoch, row: int) -> int:
         """Return the age of the clock correction that was used, or 0."""
@@ -115,7 +107,7 @@ class Engine(Solver):
         correction = self._corrections.of(satellite)
         if not slots:
             return 0
-        sent_s = 1e-9 * rover.time_ns - 1e-3 * pseudorange_m(rover, row, slots[0]) / LIGHT_M_PER_MS
+        sent_s = 1e-9 * rover.time_ns - pseudorange_m(rover, row, slots[0]) * S_PER_M
         if not (
             correction
             and correction.has_orbit_and_clock(time_ms, 1000 * self._settings.ppp_correction_age_s)

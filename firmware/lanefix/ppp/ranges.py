@@ -1,23 +1,23 @@
 """One epoch and its corrections, turned into the measurements that the resolver takes."""
 
 from array import array
-from math import acos, degrees, sqrt
+from math import sqrt
 
 from lanefix.gnss.atmosphere import troposphere_mapping, zenith_delay_m
-from lanefix.gnss.epoch import FINE_PER_ROUGH, HALF_CYCLE, HAS_CODE, HAS_PHASE, Epoch
+from lanefix.gnss.epoch import HALF_CYCLE, HAS_CODE, HAS_PHASE, Epoch
 from lanefix.gnss.orbits import Orbits
-from lanefix.gnss.signals import BANDS, FREQUENCY_KHZ, GALILEO, LIGHT_M_PER_MS, SLOTS
-from lanefix.gnss.station import ANTENNA_VALUES, PATTERN_STEP_DEG, ROVER, Stations
+from lanefix.gnss.signals import BANDS, FREQUENCY_KHZ, GALILEO, SLOTS
+from lanefix.gnss.station import ROVER, Stations
 from lanefix.ppp.corrections import CODE_BIAS, NO_BIAS, PHASE_BIAS, Correction
 from lanefix.ppp.shell import Shell
 from lanefix.solver.measurements import CYCLES_PER_M, IONOSPHERE_FACTOR, Measurements
+from lanefix.solver.pairing import M_PER_FINE, M_PER_ROUGH
 from lanefix.solver.sky import SAGNAC_PER_M, Sky
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_M_PER_FINE = LIGHT_M_PER_MS / (1 << 29)
 _E5B, _E5, _E5A = 2, 3, 4  # Galileo's slots
 _E5_NOISE = 0.16  # of the usual variance: its code is five times as wide as the others
 _LAPSE_PER_M = 1.35e-4  # the share of the tropospheric delay lost with each metre of height
@@ -36,7 +36,7 @@ _ANTENNA_M2 = 0.0015  # wide lanes magnify what an antenna does differently on e
 
 
 def pseudorange_m(epoch: Epoch, row: int, slot: int) -> float:
-    return (float(epoch.rough[row]) * FINE_PER_ROUGH + epoch.fine[row * SLOTS + slot]) * _M_PER_FINE
+    return epoch.rough[row] * M_PER_ROUGH + epoch.fine[row * SLOTS + slot] * M_PER_FINE
 
 
 class Ranges:
@@ -136,14 +136,15 @@ class Ranges:
         """Its phase counts if its bias is in one of `groups`. Return the groups that remain."""
         given, settings, cell = self._given, self._settings, row * SLOTS + slot
         band = (epoch.satellite[row] >> 6) * SLOTS + slot
-        computed_m = self._computed_m + _antenna_m(self._stations, band, self.sight)
+        east, north, up = self.sight
+        computed_m = self._computed_m + self._stations.antenna_m(ROVER, band, east, north, up)
         delay_m *= IONOSPHERE_FACTOR[band]
         signal = given.add_signal(
             band, epoch.signal_id[cell], self._code_m[slot] - computed_m - delay_m
         )
         if signal < 0:
             return groups
-        growth = 1.0 + 1.0 / (self.sight[2] * self.sight[2])
+        growth = 1.0 + 1.0 / (up * up)
         noise_m2 = settings.code_sigma_m**2 * (_E5_NOISE if band == GALILEO * SLOTS + _E5 else 1.0)
         given.code_variance[signal] = noise_m2 * growth + self._bias_m2[slot]
         given.phase_variance[signal] = 0.0
@@ -170,14 +171,6 @@ def _band_bias_cm(correction: Correction, system: int, slot: int) -> int:
         if NO_BIAS not in halves:
             return sum(halves) // 2
     return NO_BIAS
-
-
-def _antenna_m(stations: Stations, band: int, sight: "list[float]") -> float:
-    values, at = stations.antennas[ROVER], band * ANTENNA_VALUES
-    along = sum([values[at + axis] * sight[axis] for axis in range(3)])
-    point = degrees(acos(min(sight[2], 1.0))) / PATTERN_STEP_DEG
-    at += 3 + int(point)
-    return 1e-4 * (values[at] + (values[at + 1] - values[at]) * (point % 1.0) - along)
 
 
 def _unit(x: float, y: float, z: float) -> "tuple[float, float, float]":

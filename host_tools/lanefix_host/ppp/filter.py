@@ -95,9 +95,12 @@ class Filter:
         self._advance(epoch)
         self._follow(rows)
         raw = self._raw(epoch)
-        innovation = self._screened(rows, raw)
+        try:
+            innovation = self._screened(rows, raw)
+        except np.linalg.LinAlgError:  # absurd values have eaten the digits
+            innovation = None
         if innovation is None:
-            self._arcs.clear()
+            self.restart()
             return None
         values, covariance = innovation.posterior()
         if self._time_s - self._learnt_s >= _LEARN_EVERY_S:

@@ -31,7 +31,7 @@ _MAX_ADOP_CYCLES = 0.25
 _LEAST_NARROW = 5
 _EXTRA_WIDE_HZ = 125e6
 _HOPELESS_CYCLES2 = 25.0
-_FIXED_SIGMA_M = 0.03  # horizontally; twice that in height
+_FIXED_HORIZONTAL_M, _FIXED_UP_M = 0.03, 0.05  # the largest sigmas of a fix
 
 
 @dataclass
@@ -186,4 +186,4 @@ def _take_position(verdict: Verdict, mean: Array, covariance: Array) -> None:
 def _is_sharp(verdict: Verdict) -> bool:
     """Right integers in a weak geometry do not make a centimetre position."""
     east, _, north, _, _, up = verdict.covariance
-    return east + north < _FIXED_SIGMA_M**2 and up < (2 * _FIXED_SIGMA_M) ** 2
+    return east + north < _FIXED_HORIZONTAL_M**2 and up < _FIXED_UP_M**2

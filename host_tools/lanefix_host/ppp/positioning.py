@@ -16,13 +16,14 @@ from lanefix.solver.verdict import Verdict
 from lanefix_host.bands import Band
 from lanefix_host.formats.loading import read_blq, read_pole
 from lanefix_host.formats.rinex_obs import Epoch, Observations
+from lanefix_host.formats.systems import SYSTEM_NAMES
 from lanefix_host.geodesy import Array, enu_rotation
 from lanefix_host.gpstime import DAY_NS, SECOND_NS
 from lanefix_host.ppp.combinations import MODELS
 from lanefix_host.ppp.filter import Estimate, Filter
 from lanefix_host.ppp.fixing import Fixer, form_lanes
 from lanefix_host.ppp.measurements import Channels, choose_channels, tabulate
-from lanefix_host.ppp.products import Products
+from lanefix_host.ppp.products import NO_PHASE_BIASES, Products
 from lanefix_host.ppp.reduction import Reduced, Reducer
 from lanefix_host.ppp.site import Site
 from lanefix_host.ppp.slips import ClockJumps
@@ -75,7 +76,7 @@ class Station:
             self._first, choices.systems, choices.signals, MODELS[choices.model]
         )
         self.notes: list[str] = []
-        self.float_because = products.why_float(first_ns)
+        self.float_because = products.float_because or self._why_unbiased(products)
         self.site = Site(antenna_enu_m=observations.header.antenna_enu_m)
         self._find_antenna(products, files.antenna or observations.header.antenna)
         self._find_tides(files)
@@ -88,6 +89,16 @@ class Station:
             for epoch in self.reducer.reduce(tabulate(block, self.channels)):
                 jumps.mend(epoch.rows)
                 yield epoch
+
+    def _why_unbiased(self, products: Products) -> str:
+        if not (bands := products.biased_bands(self.observations.first_ns)):
+            return NO_PHASE_BIASES
+        for system, channels in self.channels.items():
+            if sum(system + channel.phase[0] in bands for channel in channels) < 2:
+                self.notes.append(
+                    f"{SYSTEM_NAMES[system]} stays float: it needs two signals with biases"
+                )
+        return "" if len(self.notes) < len(self.channels) else "these signals have no phase biases"
 
     def _find_antenna(self, products: Products, name: str) -> None:
         if not products.antex:

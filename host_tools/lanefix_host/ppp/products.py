@@ -21,6 +21,8 @@ from lanefix_host.ppp.bias_book import CLOCK_CODES, BiasBook, group_delays, rati
 from lanefix_host.ppp.orbits import Clock, Orbit, relativity_m, seconds_since
 
 LATEST_START_NS = gpstime.DAY_NS - 1  # products that begin later are for another day
+NO_PHASE_BIASES = "the products hold no phase biases for this time"
+_BIAS_EDGES_TRIED = 8
 
 # One analysis centre signs its orbits, clocks and biases with different abbreviations.
 _CENTRES = {
@@ -88,15 +90,18 @@ class Products:
                 cover = _cover(min(spans)[0], max(end for _, end in spans))
                 warnings.warn(f"the {name} {cover}, but {observed}", stacklevel=1)
 
-    def why_float(self, time_ns: int) -> str:
-        """Why nothing can be fixed from this time on, or nothing if something can."""
-        names = [name for name in self.clocks if name[0] in CLOCK_CODES]
-        times_ns = {time_ns, *(edge for edge, _ in self._bias_spans_ns if edge > time_ns)}
-        if any(
-            self.biases.at(name, at_ns).phases_m for at_ns in sorted(times_ns) for name in names
-        ):
-            return self.float_because
-        return "the products hold no phase biases for this time"
+    def biased_bands(self, time_ns: int) -> set[str]:
+        """The bands, such as E5, on which some satellite has a phase bias at this time or later."""
+        bands = set()
+        for name in (name for name in self.clocks if name[0] in CLOCK_CODES):
+            later_ns = [
+                edge_ns
+                for edge_ns in self.biases.edges_ns(name)
+                if 0 < edge_ns - time_ns < LATEST_START_NS
+            ]
+            for at_ns in time_ns, *later_ns[:_BIAS_EDGES_TRIED]:
+                bands |= {name[0] + band for band in self.biases.at(name, at_ns).phases_m}
+        return bands
 
     def holds(self, satellite: str) -> bool:
         return satellite in self.orbits and satellite in self.clocks

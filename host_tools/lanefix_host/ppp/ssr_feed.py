@@ -22,6 +22,7 @@ from lanefix_host.gpstime import SECOND_NS, WEEK_NS
 from lanefix_host.ppp import attitude
 from lanefix_host.ppp.products import (
     LATEST_START_NS,
+    NO_PHASE_BIASES,
     ProductFiles,
     Products,
     antenna_excess_m,
@@ -54,7 +55,8 @@ class ProductFeed:
             raise LanefixError("--sp3 needs the ephemerides to correct: give RINEX with --nav")
         self._products, self._select = Products(files, list(ephemerides)), ephemerides.select
         self._products.check_time(start_ns)
-        if cause := self._products.why_float(start_ns):
+        biased = self._products.biased_bands(start_ns)
+        if cause := self._products.float_because or ("" if biased else NO_PHASE_BIASES):
             warnings.warn(f"no lane will be fixed: {cause}", stacklevel=1)
         self._tables: dict[str, tuple[NavRecord, int, Array]] = {}
         self._sent: dict[str, tuple[NavRecord, int]] = {}
