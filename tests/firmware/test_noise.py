@@ -23,13 +23,21 @@ def test_epochs_without_trust_teach_nothing():
     assert learnt(0.03, 100, trust=0.0).phase.value == pytest.approx(1.0)
 
 
+def test_a_board_that_wakes_every_few_minutes_keeps_what_it_learnt():
+    noise = learnt(0.03, 100)
+    before = noise.phase.value, noise.caution()
+    for time_s in range(0, 6000, 300):
+        noise.begin_epoch(time_s)
+    assert (noise.phase.value, noise.caution()) == before
+
+
 def test_after_a_long_sleep_only_what_errs_on_the_safe_side_is_kept():
     for truth, expected in (0.03, 1.0), (40.0, 40.0):
         noise = learnt(truth, 100)
         noise.begin_epoch(604_000)
         noise.begin_epoch(30_000)
         assert noise.phase.value == pytest.approx(expected, rel=0.4)
-        assert noise.caution() == pytest.approx(Noise().caution())
+        assert noise.caution() == pytest.approx(Noise().caution(), rel=0.01)
 
 
 def test_caution_grows_where_searches_fail():

@@ -25,6 +25,7 @@ _REPEATS = const(6)
 _TURN_MASK = const(0x1FFFFFFF)
 _RAD_PER_UNIT = 1.1703344634137277e-8  # 2 pi / 2**29
 _LIGHT_M_PER_S = 299792458.0
+_ROOT_MU = 19964981.0  # of the Earth's gravity in m**3/s**2
 _SIN_TILT, _COS_TILT = 0.08715574274765817, 0.9961946980917455  # 5 degrees
 
 # A slot's integers.
@@ -34,7 +35,7 @@ _ISSUE = const(2)
 _HEALTHY = const(3)  # 0 if not; otherwise it counts the repeats down
 _LAST_USE = const(4)
 _INTEGERS = const(10)
-_REALS = const(22)
+_REALS = const(23)
 _FNAV = const(0x10000)  # in _ISSUE, above the IODE
 
 
@@ -159,6 +160,7 @@ class Orbits:
             raw.af2 * _LIGHT_M_PER_S / 2**66, _wrap_s(raw.toe_s - raw.toc_s),
             raw.group_delay_ps * _LIGHT_M_PER_S * 1e-12,
             sqrt(1.0 - (raw.eccentricity / 2**33) ** 2),
+            raw.sqrt_a / 2**19 * (2.0 * _ROOT_MU / _LIGHT_M_PER_S),
         )  # fmt: skip
         for index, whole in enumerate(integers):
             self._integers[slot][index] = whole
@@ -194,14 +196,15 @@ class Orbits:
         (
             axis_m, e, anomaly_rest, motion_rest, perigee_rest, node_rest, node_rate_rest,
             sin_i0, cos_i0, i_dot, cuc, cus, cic, cis, crc, crs,
-            af0, af1, af2, toc_to_toe_s, self.group_delay_m, minor,
+            af0, af1, af2, toc_to_toe_s, self.group_delay_m, minor, relativity_m,
         ) = self._reals[slot]  # fmt: skip
         self.age_s, self.iode = age_s, issue & ~_FNAV
 
         part_s = time_ms % 1000 * 0.001 + extra_s
         clock_s = toc_to_toe_s + age_s + part_s
         clock_m = af0 + (af1 + af2 * clock_s) * clock_s
-        part_s -= clock_m / _LIGHT_M_PER_S
+        ahead_s = clock_m / _LIGHT_M_PER_S
+        part_s, clock_m = part_s - ahead_s, clock_m - af1 * ahead_s
 
         # Kepler's equation, solved for `lead`: the eccentric anomaly less the mean one.
         mean_rate = motion * _RAD_PER_UNIT + motion_rest
@@ -225,7 +228,8 @@ class Orbits:
         twist = cus * sin_2u + cuc * cos_2u
         sin_u, cos_u = sin_u + cos_u * twist, cos_u - sin_u * twist
         tilt = cis * sin_2u + cic * cos_2u + i_dot * (age_s + part_s)
-        sin_i, cos_i = sin_i0 + cos_i0 * tilt, cos_i0 - sin_i0 * tilt
+        cos_tilt = 1.0 - 0.5 * tilt * tilt
+        sin_i, cos_i = sin_i0 * cos_tilt + cos_i0 * tilt, cos_i0 * cos_tilt - sin_i0 * tilt
         # The twist has left the sine and cosine a little too long, and the radius makes up for it.
         radius_m = axis_m + (crs * sin_2u + crc * cos_2u - axis_m * (e_cos + 0.5 * twist * twist))
 
@@ -235,7 +239,6 @@ class Orbits:
         radial_mps = axis_m * e_sin * swing + twice * (crs * cos_2u - crc * sin_2u)
         along_mps = radius_m * (u_rate + twice * (cus * cos_2u - cuc * sin_2u))
         self.outward_m2ps = radius_m * radial_mps
-        relativity_m = axis_m * axis_m * mean_rate * (2.0 / _LIGHT_M_PER_S)
         self.clock_m = clock_m - relativity_m * e_sin
         self.clock_mps = af1 + 2.0 * af2 * clock_s - relativity_m * e_cos * swing
 

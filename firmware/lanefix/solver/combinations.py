@@ -11,6 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from lanefix.kernels.portable import Floats
 
+_PHASE_CENTRE_M2 = 0.015**2  # how far two antennas differ in height on any one carrier
+
 
 class Combinations:
     """A satellite's combination k takes the row, and so the tag, of its signal on band k."""
@@ -29,6 +31,8 @@ class Combinations:
         """Rows that no recipe uses, and those of reference satellites, get lane NONE."""
         if cascade != self._text:
             self._recipes, self._text = parse_cascade(cascade), cascade
+        if cascade == "widelane":
+            self._loosen_antennas(given)
         for row in range(self._estimate.size):
             self._estimate.lane[row] = NONE
         for place in range(given.satellites):
@@ -42,6 +46,18 @@ class Combinations:
                     reference = place
             if reference >= 0:
                 self._form_recipe(given, recipe, reference)
+
+    def _loosen_antennas(self, given: Measurements) -> None:
+        """With the ionosphere free, wide lanes magnify such a difference some fifty times."""
+        estimate, column = self._estimate, self._estimate.column
+        self._scalar[0] = _PHASE_CENTRE_M2
+        for khz in sorted(set(FREQUENCY_KHZ)):
+            kernels.clear(column, estimate.size)
+            for signal in range(given.signals):
+                if self._row_of[signal] and FREQUENCY_KHZ[given.band[signal]] == khz:
+                    sine = given.partials[given.owner[signal]][0]
+                    column[self._row_of[signal]] = sine * khz / LIGHT_M_PER_MS
+            kernels.add_outer(estimate.covariance, column, estimate.size, self._scalar)
 
     def _fits(self, given: Measurements, place: int, recipe: Recipe) -> bool:
         """Whether a satellite is free and has the recipe's phases. Notes which signals they are."""

@@ -7,7 +7,7 @@ _CODE_MEMORY = 0.9  # code has far more redundancy, so it can follow faster
 _LARGEST_RATIO = 20.0  # one wild epoch must not spoil the many after it
 _FIRST_RECORD = 0.8
 _RECORD_RATE = 0.05
-_PAUSE_S = 120
+_PAUSE_S = 600
 _FADE_S = 3600.0
 
 
@@ -62,14 +62,14 @@ class Noise:
         self._time_s = -1
 
     def begin_epoch(self, time_s: int) -> None:
-        """After a pause, as when the board has slept, trust the past less."""
+        """After a long pause, as when the board has slept, trust the past less."""
         pause_s = (time_s - self._time_s) % 604800
         if self._time_s >= 0 and pause_s > _PAUSE_S:
-            kept = exp(-min(pause_s / _FADE_S, 20.0))
+            kept = exp(-min((pause_s - _PAUSE_S) / _FADE_S, 20.0))
             for scale in self._scales:
                 scale.fade(kept)
             self._experience *= kept
-            self.record = min(self.record, _FIRST_RECORD)
+            self.record = min(self.record, _FIRST_RECORD + (self.record - _FIRST_RECORD) * kept)
         self._time_s = time_s
 
     def learn_code(self, misfit: float, redundancy: int) -> None:

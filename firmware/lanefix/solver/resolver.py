@@ -138,7 +138,11 @@ class Resolver:
         if not verdict.is_sound():
             raise ArithmeticError
         if is_learning:
-            self._learn(search)
+            if search is not self._beam:
+                # The beam weighs what is still float, so that a poor prior can be unlearnt.
+                self._beam.search(settings.failure_probability, self._other)
+                verdict.trust = 1.0 if verdict.lane == NARROW else self._other.trust
+            self._learn()
         if accept(verdict, caution, settings.failure_probability):
             if settings.estimator == "bie":
                 search.average(verdict)
@@ -167,7 +171,7 @@ class Resolver:
             self.verdict, self._other = second, self.verdict
             self.doubted += 1
 
-    def _learn(self, search: "Any") -> None:
+    def _learn(self) -> None:
         noise, estimate, trust = self._noise, self._estimate, self.verdict.trust
         for row, scale in (
             (float_solution.PROBE_TROPOSPHERE, noise.troposphere),
@@ -177,10 +181,10 @@ class Resolver:
         ):
             prior = self.floating.probe_variance[row]
             explained = 1.0 - estimate.variance(row) / prior
-            noise.learn_probe(scale, search.mean_square(row, 0.0) / prior, explained, trust)
+            noise.learn_probe(scale, self._beam.mean_square(row, 0.0) / prior, explained, trust)
         code, square = self._code, 0.0
         for axis in range(3):
             variance = code.covariance[axis * (axis + 3) >> 1]
-            square += search.mean_square(axis, code.offset_m[axis]) / variance
+            square += self._beam.mean_square(axis, code.offset_m[axis]) / variance
         noise.learn_probe(noise.code_position, square / 3.0, 1.0, trust)
         noise.learn_record(self.verdict.risk, trust)

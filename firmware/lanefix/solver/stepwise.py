@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _MOST_AT_ONCE = 32  # a larger lane goes in parts, the most precise first
+_LEAST_SUBSET = 5
 _MAX_NODES = 4000
 # Gao et al. (2021)
 _ROUNDING_LIMIT_CYCLES = 0.2
@@ -44,13 +45,13 @@ class Stepwise:
         self._stages = [Verdict() for _ in range(NARROW + 1 - FLOAT)]  # as each lane left it
         self._last = self._before_last = self._stages[0]
         self._count = 0
-        self._misfit = self._doubt = 0.0  # summed over the steps taken
+        self._misfit = self._log_determinant = self._doubt = 0.0  # summed over the steps taken
 
     def search(self, given: Measurements, verdict: Verdict) -> None:
         estimate = self._estimate
         for tag in range(len(self._integers)):
             self._integers[tag] = None
-        self._count, self._misfit, self._doubt = 0, 0.0, 0.0
+        self._count, self._misfit, self._log_determinant, self._doubt = 0, 0.0, 0.0, 0.0
         self._reach(FLOAT)
         for lane in range(EXTRA_WIDE, NARROW + 1):
             if any([estimate.lane[row] == lane for row in range(estimate.reals, estimate.size)]):
@@ -62,14 +63,10 @@ class Stepwise:
             if not self._combinations.have_parity(given, self._integers):
                 self._last, verdict.reason = self._stages[0], "PARITY"
         self._report(self._last, verdict)
-        verdict.trust = float(verdict.lane == NARROW)
 
     def fall_back(self, verdict: Verdict) -> None:
         if self._last.lane == NARROW:
             self._report(self._before_last, verdict)
-
-    def mean_square(self, row: int, centre: float) -> float:
-        return (self._estimate.mean[row] - centre) ** 2
 
     def _reach(self, lane: int) -> None:
         stage = self._stages[lane - FLOAT]
@@ -91,17 +88,23 @@ class Stepwise:
             return self._round_geometry_free(lane)
         before = self._count
         for min_sine in (_WIDE_LANE_SINE, 0.0) if is_widelane and lane == WIDE else (0.0,):
-            rows = self._choose(given, lane, min_sine)
-            if lane == NARROW and len(rows) < LEAST_NARROW:
-                verdict.reason = "FEW_PHASES"
-                return False
-            while rows:
-                if not self._step(rows, verdict if self._count == before else Verdict()):
-                    return self._count > before and self._settings.estimator != "rounding"
-                rows = self._choose(given, lane, min_sine)
+            most = _MOST_AT_ONCE
+            while rows := self._choose(given, lane, min_sine, most):
+                is_first = self._count == before
+                if is_first and lane == NARROW and len(rows) < LEAST_NARROW:
+                    verdict.reason = "FEW_PHASES"
+                    return False
+                if self._step(rows, verdict if is_first else Verdict()):
+                    most = _MOST_AT_ONCE
+                    continue
+                if self._settings.estimator == "rounding":
+                    return False
+                most = 3 * len(rows) // 4  # try again without the least precise
+                if most < _LEAST_SUBSET:
+                    break
         return self._count > before
 
-    def _choose(self, given: Measurements, lane: int, min_sine: float) -> "list[int]":
+    def _choose(self, given: Measurements, lane: int, min_sine: float, most: int) -> "list[int]":
         """The rows for one step, from the last up, which is the order that they can be fixed in."""
         estimate = self._estimate
         rows = [
@@ -111,7 +114,7 @@ class Stepwise:
             and given.partials[given.owner[estimate.tag[row]]][0] >= min_sine
         ]
         rows.sort(key=estimate.variance)
-        return sorted(rows[:_MOST_AT_ONCE], reverse=True)
+        return sorted(rows[:most], reverse=True)
 
     def _round_geometry_free(self, lane: int) -> bool:
         estimate, before = self._estimate, self._count
@@ -128,8 +131,7 @@ class Stepwise:
 
     def _step(self, rows: "list[int]", verdict: Verdict) -> bool:
         """Estimate the integers of some rows, test them, and fix them if they pass."""
-        estimate, search, settings = self._estimate, self._lambda, self._settings
-        count = len(rows)
+        estimate, search, count = self._estimate, self._lambda, len(rows)
         for index, row in enumerate(rows):
             search.ambiguities[index] = estimate.mean[row]
             for other in range(index + 1):
@@ -140,38 +142,51 @@ class Stepwise:
             return False
         log_determinant = sum([log(search.variances[index]) for index in range(count)])
         verdict.adop_cycles = exp(0.5 * log_determinant / count)
-        earlier_count, earlier_misfit = self._count, self._misfit
-        if settings.estimator == "rounding":
-            variances = [estimate.variance(row) for row in rows]
-            for row, integer in [(row, round(estimate.mean[row])) for row in rows]:
-                self._fix(row, integer)
-            risk = sum([_rounding_risk(max(v, 1e-6) * self._spread(0, 0.0)) for v in variances])
-            passed, verdict.reason = risk <= settings.failure_probability, "AMBIGUOUS"
-        elif settings.estimator == "bootstrap":
+        earlier_misfit = self._misfit
+        risk = (
+            self._round(rows, verdict)
+            if self._settings.estimator == "rounding"
+            else self._search(rows, verdict)
+        )
+        verdict.risk = min(risk, 1.0)
+        if verdict.reason:
+            return False
+        # Had an earlier step been wrong, these ambiguities would lie anywhere.
+        evidence = log_evidence(count, log_determinant, self._misfit - earlier_misfit)
+        unseen = self._doubt * safe_exp(-evidence)
+        self._log_determinant += log_determinant
+        evidence = log_evidence(self._count, self._log_determinant, self._misfit)
+        unseen += safe_exp(LOG_ODDS_OF_NO_MODEL - evidence)
+        verdict.risk = (risk + unseen) / (1.0 + unseen)
+        self._doubt += risk
+        return True
+
+    def _round(self, rows: "list[int]", verdict: Verdict) -> float:
+        """Return the risk. Only fixing shows the misfit, so the rows are spent even on failure."""
+        estimate = self._estimate
+        floats = [(row, estimate.mean[row], estimate.variance(row)) for row in rows]
+        for row, value, _ in floats:
+            self._fix(row, round(value))
+        risk = sum([_rounding_risk(variance * self._spread(0, 0.0)) for _, _, variance in floats])
+        verdict.reason = "" if risk <= self._settings.failure_probability else "AMBIGUOUS"
+        return risk
+
+    def _search(self, rows: "list[int]", verdict: Verdict) -> float:
+        """Return the risk. The rows are fixed unless the verdict is left with a reason."""
+        search, settings, count = self._lambda, self._settings, len(rows)
+        if settings.estimator == "bootstrap":
             search.bootstrap()
             spread = self._spread(count, search.best_misfit)
             risk = sum([_rounding_risk(search.variances[index] * spread) for index in range(count)])
-            passed, verdict.reason = risk <= settings.failure_probability, "AMBIGUOUS"
+            verdict.reason = "" if risk <= settings.failure_probability else "AMBIGUOUS"
         elif search.search(_MAX_NODES):
-            best, second = (
-                earlier_misfit + search.best_misfit,
-                earlier_misfit + search.second_misfit,
-            )
-            odds = likelihood_ratio(earlier_count + count, second, best)
-            risk = odds / (1.0 + odds)
-            verdict.ratio = search.second_misfit / max(search.best_misfit, 0.01)
-            passed, verdict.reason = verdict.ratio >= settings.ratio_threshold, "RATIO"
+            best, second = search.best_misfit, search.second_misfit
+            odds = likelihood_ratio(self._count + count, self._misfit + second, self._misfit + best)
+            risk, verdict.ratio = odds / (1.0 + odds), second / max(best, 0.01)
+            verdict.reason = "" if verdict.ratio >= settings.ratio_threshold else "RATIO"
         else:
-            return False
-        verdict.risk = min(risk, 1.0)
-        if not passed:
-            return False
-        if self._count == earlier_count:
+            return 1.0
+        if not verdict.reason:
             for index, row in enumerate(rows):
                 self._fix(row, search.best[index])
-        # Had an earlier step been wrong, these ambiguities would lie anywhere.
-        evidence = log_evidence(count, log_determinant, self._misfit - earlier_misfit)
-        unseen = (exp(LOG_ODDS_OF_NO_MODEL) + self._doubt) * safe_exp(-evidence)
-        verdict.risk, verdict.reason = (risk + unseen) / (1.0 + unseen), ""
-        self._doubt += risk
-        return True
+        return risk
