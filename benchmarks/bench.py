@@ -41,6 +41,11 @@ SMALL_PROFILE = re.findall(
 FULL_SKY = {"longitude_deg": 125, "signals": "G:L1,L2,L5 E:E1,E5a,E5b C:B1I,B3I,B2a J"}
 PICO_2_HZ = 150e6
 HEAP_STEP_KB = 4
+# A child inherits its parent's peak memory, so the parent has to be a small one.
+PEAK_OF_COMMAND = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=1, capture_output=1);"
+    " print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def measure(job, board="unix", **options):
@@ -192,11 +197,8 @@ class Bench:
         words += [word for path in job.nav for word in ("--nav", path)]
         started_s = time.monotonic()
         command = [sys.executable, "-m", "lanefix_host", "replay", *words]
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError(f"replay failed: {command}")
-        peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        peak = subprocess.check_output([sys.executable, "-c", PEAK_OF_COMMAND, *command])
+        peak_bytes = int(peak) * (1 if sys.platform == "darwin" else 1024)
         return figure(time.monotonic() - started_s, 0), figure(peak_bytes, 0, 1e-6)
 
 
