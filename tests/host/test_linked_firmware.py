@@ -122,6 +122,18 @@ def test_only_what_is_needed_stays_loaded(both, data, sky):
     assert output.endswith("['protocols.rtcm', 'protocols.ubx']\n") and lanes(output)[-1] == "NL"
 
 
+def test_little_more_heap_than_the_live_one_suffices(sky, tmp_path):
+    """It would not if garbage lay between the pieces of code, or between the buffers."""
+
+    def run(heap_bytes):
+        command = unix.install(tmp_path, heap_bytes) + LINK
+        data = replay(sky) + commands("INFO")
+        return subprocess.check_output(command, input=data, cwd=tmp_path, timeout=60).decode()
+
+    live_bytes = int(re.search(r"heap_live_bytes,(\d+)", run(1 << 20))[1])
+    assert lanes(run(live_bytes + 32 * 1024)) == ["NL", "NL"]
+
+
 def test_commands(both, sky):
     asked = commands(
         *("INFO", "GET", "SET,rover_antenna.G.L1,1 2 3", "GET,rover_antenna.G.L1", "SET,nothing,1"),

@@ -135,6 +135,7 @@ def test_a_global_that_is_bound_twice_is_no_constant(result):
 def test_arithmetic_on_floats_is_left_to_the_board():
     text = link(main="BIG = 1e10\ndef run(): return BIG + 1.0 - BIG")["pack/main.py"]
     assert re.search(r"return (\w+) \+ 1.0 - \1$", text)
+    assert "1 / 3" not in link(main="N = 3\ndef run(): return 1 / N")["pack/main.py"]
 
 
 def test_viper_keeps_its_types():

@@ -88,7 +88,6 @@ def _parted(statement: ast.stmt, numbers: dict[str, int | float]) -> list[ast.st
 class _Inliner(ast.NodeTransformer):
     def __init__(self, module: Module, numbers: dict[str, int | float]) -> None:
         self._numbers = self._allowed = numbers
-        self._integers = {name: value for name, value in numbers.items() if type(value) is int}
         self._declared = {n: v for n, v in numbers.items() if n in module.declared_const}
 
     def _allowing(self, allowed: dict[str, int | float], node: ast.AST) -> ast.AST:
@@ -106,10 +105,11 @@ class _Inliner(ast.NodeTransformer):
         return self._allowing(self._declared if emitter_of(node) else self._allowed, node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        """The compiler would work out arithmetic on floats alone, and in double precision."""
+        """The compiler would work out a float from numbers alone, and in double precision."""
         kinds = {type(leaf) for leaf in _leaves(node, self._numbers)}
-        if self._allowed is self._numbers and kinds <= {int, float}:
-            return self._allowing(self._integers, node)
+        is_real = float in kinds or any(isinstance(part, ast.Div) for part in ast.walk(node))
+        if is_real and kinds <= {int, float}:
+            return self._allowing(self._declared, node)
         return self.generic_visit(node)
 
 
