@@ -34,6 +34,7 @@ class Positioner:
 
     def __init__(self, on_fix: "Callable[[Fix], object]", **settings: object) -> None:
         self._on_fix = on_fix
+        self._nmea = b""
         values = Settings()
         for name, value in settings.items():
             values.set(name, str(value))
@@ -59,6 +60,10 @@ class Positioner:
         self._pipeline.apply_settings()
         unload_setup()
 
-    def _deliver(self, sentences: bytes) -> None:
-        if sentences.startswith(b"$GNGGA"):
-            self._on_fix(Fix(self._pipeline, sentences))
+    def _deliver(self, sentence: bytes) -> None:
+        """The status ends an epoch's sentences. Errors and timings stand alone."""
+        self._nmea += sentence
+        if sentence.startswith(b"$PLFX"):
+            nmea, self._nmea = self._nmea, b""
+            if sentence.startswith(b"$PLFXS"):
+                self._on_fix(Fix(self._pipeline, nmea))

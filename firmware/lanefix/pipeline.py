@@ -78,7 +78,7 @@ class Stream:
 
 
 class Pipeline:
-    """Takes the bytes of a rover and a base, and calls `write` with the sentences of each epoch."""
+    """Takes the bytes of a rover and a base, and calls `write` with each sentence."""
 
     def __init__(
         self,
@@ -222,14 +222,15 @@ class Pipeline:
         try:
             self.solution = self._solve(rover, base)
             solve_us = ticks_diff(ticks_us(), started)
-            text = nmea.position_sentences(self.solution, clock, self.settings.geoid_separation_m)
+            lines = nmea.position_sentences(self.solution, clock, self.settings.geoid_separation_m)
         except Exception as error:
             self._report_fault(error)
             self.solution, solve_us = self._failure, 0
-            text = nmea.position_sentences(self.solution, clock, 0.0)
+            lines = nmea.position_sentences(self.solution, clock, 0.0)
         self.counters.add("epochs")
-        text += nmea.status_sentence(self.solution, clock, age_ms, solve_us, self._free_bytes)
-        self.write(text)
+        for line in lines:
+            self.write(line)
+        self.write(nmea.status_sentence(self.solution, clock, age_ms, solve_us, self._free_bytes))
         self._tidy()
 
     def _solve(self, rover: Epoch, base: "Epoch | None") -> Solution:

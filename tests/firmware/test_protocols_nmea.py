@@ -21,7 +21,7 @@ def make(lane=lanes.NARROW, place=(35.3, 139.5, 65.7), time_ms=43_218_000):
 
 
 def lines(solution, clock, separation_m=0.0):
-    return nmea.position_sentences(solution, clock, separation_m).decode().splitlines(True)
+    return [line.decode() for line in nmea.position_sentences(solution, clock, separation_m)]
 
 
 def parse(*arguments):

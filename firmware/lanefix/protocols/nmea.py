@@ -37,8 +37,10 @@ def decimal(units: int, scale: int, form: bytes) -> bytes:
     return form % (b"-" if units < 0 else b"", whole, fraction)
 
 
-def position_sentences(solution: Solution, clock: Clock, separation_m: float) -> bytes:
-    """GGA, RMC and GST for the clock's time."""
+def position_sentences(
+    solution: Solution, clock: Clock, separation_m: float
+) -> "tuple[bytes, ...]":
+    """GGA, RMC and GST for the clock's time. A full heap may have no gap for them joined."""
     time, lane = _time(clock), solution.lane
     if lane == NONE:
         gga, rmc, gst = b",,,,0,00,,,,,,,", b"V,,,,", b",,,,,,"
@@ -58,9 +60,9 @@ def position_sentences(solution: Solution, clock: Clock, separation_m: float) ->
         )
         rmc, gst = b"A," + place, _errors(solution)
     return (
-        sentence(b"GNGGA,%s,%s" % (time, gga))
-        + sentence(b"GNRMC,%s,%s,,,%s,,,%c,V" % (time, rmc, _date(clock), _RMC_MODE[lane]))
-        + sentence(b"GNGST,%s,%s" % (time, gst))
+        sentence(b"GNGGA,%s,%s" % (time, gga)),
+        sentence(b"GNRMC,%s,%s,,,%s,,,%c,V" % (time, rmc, _date(clock), _RMC_MODE[lane])),
+        sentence(b"GNGST,%s,%s" % (time, gst)),
     )
 
 

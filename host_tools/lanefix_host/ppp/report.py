@@ -27,7 +27,7 @@ def sentences(result: Result) -> bytes:
     clock.set_time(week, time_ms)
     clock.advance(time_ms)
     status = nmea.status_sentence(result.solution, clock, None, result.solve_us, 0)
-    return nmea.position_sentences(result.solution, clock, 0.0) + status
+    return b"".join((*nmea.position_sentences(result.solution, clock, 0.0), status))
 
 
 def receiver_states(result: Result, channels: Channels, model: str) -> dict[str, float]:
