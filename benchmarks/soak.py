@@ -132,7 +132,7 @@ def corruption(bench):
         damaged.append((time_s, is_base, carried))
     outcome = bench.play_raw(damaged)
     used = outcome.counters["rover_frames"] + outcome.counters["base_frames"]
-    whole = {time_s for time_s in clean.right - struck_s if time_s > bench.first_s + 60}
+    whole = clean.right - struck_s
     text = f"{used} of {intact} intact frames used; {len(whole & outcome.right)} of {len(whole)}"
     text += f" whole epochs fixed, and {len(struck_s & outcome.right)} of {len(struck_s)} damaged"
     passed = used == intact and whole <= outcome.right and not outcome.wrong

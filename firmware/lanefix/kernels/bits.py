@@ -36,9 +36,10 @@ def wide(buffer: bytearray, bit: int, width: int, is_signed: bool) -> int:
 
 @micropython.viper
 def count_ones(buffer: ptr8, bit: int, width: int) -> int:
+    """`7 ^` stands for `~`, with which viper up to MicroPython 1.28 overwrites the operand."""
     count = 0
     width += bit
     while bit < width:
-        count += buffer[bit >> 3] >> (~bit & 7) & 1
+        count += buffer[bit >> 3] >> (7 ^ bit & 7) & 1
         bit += 1
     return count

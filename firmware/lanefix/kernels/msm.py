@@ -64,7 +64,7 @@ def store_cells(
     bit = mask - 1
     while satellites:
         bit += 1
-        if not data[bit >> 3] >> (~bit & 7) & 1:
+        if not data[bit >> 3] >> (7 ^ bit & 7) & 1:
             continue
         rough = int(read(buffer, whole_bit, 8)) << 10 | int(read(buffer, part_bit, 10))
         whole_bit += 8
@@ -75,7 +75,7 @@ def store_cells(
         left = signals
         while left:
             signal_bit += 1
-            if not data[signal_bit >> 3] >> (~signal_bit & 7) & 1:
+            if not data[signal_bit >> 3] >> (7 ^ signal_bit & 7) & 1:
                 continue
             left -= 1
             cell_bit += 1
@@ -88,7 +88,7 @@ def store_cells(
             cn0 = int(read(buffer, cn0_bit, cn0_width)) << 10 - cn0_width >> 2
             flags = _HAS_CODE if code else 0
             if phase:
-                flags |= _HAS_PHASE | (data[half_bit >> 3] >> (~half_bit & 7) & 1) * _HALF_CYCLE
+                flags |= _HAS_PHASE | (data[half_bit >> 3] >> (7 ^ half_bit & 7) & 1) * _HALF_CYCLE
             code_bit += code_width
             phase_bit += phase_width
             cn0_bit += cn0_width
