@@ -9,6 +9,7 @@ from decoder_checks import capture
 
 from lanefix.protocols import rtcm, sbf, ubx
 from lanefix.protocols.framing import RTCM, SBF, UBX
+from lanefix_host import firmware
 from lanefix_host.boards import unix
 
 SCRIPT = """
@@ -26,15 +27,20 @@ for line in lines(record({name}, frames(open("capture", "rb").read(), {kind}))):
         (ubx, UBX, "ubx/20230919-114418.ubx"),
         (sbf, SBF, "sbf/log_0000.sbf"),
         (rtcm, RTCM, "rtcm3_eph_legacy/leica.rtcm"),
+        (rtcm, RTCM, "rtcm3_msm/piksi-5Hz.rtcm3"),
     ],
 )
-def test_same_integers(data, tmp_path, module, kind, name):
+@pytest.mark.parametrize("is_source", [False, True])
+def test_same_integers(data, tmp_path, module, kind, name, is_source):
+    """mip installs source, which meets the board's own compiler and not mpy-cross."""
     frames = capture(data / "streams" / name, kind)
     (tmp_path / "capture").write_bytes(b"".join(frames))
     shutil.copy(recorder.__file__, tmp_path)
     script = SCRIPT.format(name=module.__name__.rpartition(".")[2], kind=kind)
     command = [*unix.install(tmp_path, 4 << 20, plain=True), "-c", script]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    if is_source:  # MicroPython prefers a .py to a .mpy
+        shutil.copytree(firmware.PACKAGE, tmp_path / "lanefix", dirs_exist_ok=True)
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=30)
     expected = list(recorder.lines(recorder.record(module, frames)))
     assert (result.stderr, result.stdout.splitlines()) == ("", expected)
     assert len(expected) > 20
