@@ -116,7 +116,7 @@ def test_without_room_the_noisiest_middle_phases_go():
     given = measurements(1e-7)
     _, floating = formed(given, room=given.signals - 2)
     gone = [(given.owner[s], given.band[s]) for s in range(given.signals) if not floating.row_of[s]]
-    assert (floating.left_out, gone) == (2, [(2, L2), (5, L2)])
+    assert gone == [(2, L2), (5, L2)]
 
 
 def test_a_code_outlier_is_weighted_down():

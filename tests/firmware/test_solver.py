@@ -157,6 +157,10 @@ def test_what_passes_the_limits_is_counted():
     assert answers[0].counters["phases_over_limit"] == 10
 
 
+def test_a_cascade_copes_with_more_signals_than_phases():
+    assert_fixed(solve({"signals": "G E C", "epochs": 1}, cascade="qcar2", max_phases=80))
+
+
 @pytest.mark.parametrize("estimator", ["rounding", "bootstrap", "lambda", "bie"])
 def test_every_estimator_fixes_an_easy_epoch(estimator):
     noise = {"code_sigma_m": 0.04, "phase_sigma_m": 0.0005}

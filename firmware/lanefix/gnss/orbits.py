@@ -13,6 +13,10 @@ from lanefix.gnss.ephemeris import Ephemeris
 from lanefix.gnss.signals import BEIDOU, GALILEO, SATELLITES, is_geostationary_beidou
 from lanefix.kernels.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 EARTH_RAD_PER_S = 7.2921151467e-5
 HAS_DOUBLES = 1.0 + 1e-10 != 1.0
 
@@ -56,8 +60,9 @@ class Orbits:
         self._counters = counters
         counters.declare("ephemerides_absurd", "ephemerides_evicted")
         self._slot_of = bytearray([_NO_SLOT] * SATELLITES)
-        self._integers = [array("i", [0] * _INTEGERS) for _ in range(capacity)]
-        self._reals = [array("d" if HAS_DOUBLES else "f", [0] * _REALS) for _ in range(capacity)]
+        self._capacity = capacity
+        self._all_integers = memoryview(array("i", range(capacity * _INTEGERS)))
+        self._all_reals = memoryview(array("d" if HAS_DOUBLES else "f", range(capacity * _REALS)))
         self._filled = 0
         self._wanted = bytearray(SATELLITES >> 3)  # a bit for each that was looked for in vain
         self._uses = 0  # epochs so far, to tell which slot has lain idle longest
@@ -71,6 +76,12 @@ class Orbits:
         self.age_s = 0  # time since toe
         self.iode = 0
 
+    def _integers(self, slot: int) -> "Any":
+        return self._all_integers[slot * _INTEGERS : (slot + 1) * _INTEGERS]
+
+    def _reals(self, slot: int) -> "Any":
+        return self._all_reals[slot * _REALS : (slot + 1) * _REALS]
+
     def holds(self, satellite: int, toe_s: int, iode: int, fnav: bool) -> bool:
         """Whether a decoder may skip this ephemeris.
 
@@ -79,7 +90,7 @@ class Orbits:
         slot = self._slot_of[satellite]
         if slot == _NO_SLOT:
             return False
-        held = self._integers[slot]
+        held = self._integers(slot)
         if satellite >> 6 == BEIDOU:
             toe_s += _BEIDOU_LAG_S
         if not held[_HEALTHY] or held[_TOE] != toe_s or held[_ISSUE] & ~_FNAV != iode:
@@ -106,7 +117,7 @@ class Orbits:
     def begin_epoch(self, time_ms: int) -> None:
         """Age the store. Times repeat weekly, so what is long out of date has to be forgotten."""
         self._uses = (self._uses + 1) & _TURN_MASK
-        held = self._integers[self._uses % len(self._integers)]
+        held = self._integers(self._uses % self._capacity)
         if abs(_wrap_s(time_ms // 1000 - held[_TOE])) > 6 * _MAX_AGE_S:
             held[_HEALTHY] = 0
 
@@ -114,21 +125,21 @@ class Orbits:
         slot = self._slot_of[satellite]
         if slot != _NO_SLOT:
             return slot
-        if self._filled < len(self._integers):
+        if self._filled < self._capacity:
             slot = self._filled
             self._filled += 1
         else:
             longest = -1
-            for index, held in enumerate(self._integers):
-                idle = (self._uses - held[_LAST_USE]) & _TURN_MASK
+            for index in range(self._capacity):
+                idle = (self._uses - self._all_integers[index * _INTEGERS + _LAST_USE]) & _TURN_MASK
                 if idle > longest:
                     slot, longest = index, idle
-            self._slot_of[self._integers[slot][_SATELLITE]] = _NO_SLOT
+            self._slot_of[self._integers(slot)[_SATELLITE]] = _NO_SLOT
             self._counters.add("ephemerides_evicted")
         # A caster sends every satellite's ephemeris. The rest must not push out one in view.
         is_wanted = self._wanted[satellite >> 3] >> (satellite & 7) & 1
         self._wanted[satellite >> 3] &= ~(1 << (satellite & 7))
-        self._integers[slot][_LAST_USE] = (self._uses - 1 + is_wanted) & _TURN_MASK
+        self._integers(slot)[_LAST_USE] = (self._uses - 1 + is_wanted) & _TURN_MASK
         self._slot_of[satellite] = slot
         return slot
 
@@ -147,7 +158,7 @@ class Orbits:
         toe_s = raw.toe_s + (_BEIDOU_LAG_S if system == BEIDOU else 0)
         integers = (
             raw.satellite, toe_s, raw.iode | (_FNAV if raw.fnav else 0),
-            _REPEATS if raw.healthy else 0, self._integers[slot][_LAST_USE],
+            _REPEATS if raw.healthy else 0, self._integers(slot)[_LAST_USE],
             anomaly_units, motion_units, perigee_units, node_units & _TURN_MASK, node_rate_units,
         )  # fmt: skip
         reals = (
@@ -163,9 +174,10 @@ class Orbits:
             raw.sqrt_a / 2**19 * (2.0 * _ROOT_MU / _LIGHT_M_PER_S),
         )  # fmt: skip
         for index, whole in enumerate(integers):
-            self._integers[slot][index] = whole
+            self._all_integers[slot * _INTEGERS + index] = whole
+        held = self._reals(slot)
         for index, real in enumerate(reals):
-            self._reals[slot][index] = real
+            held[index] = real
 
     def _sincos(self, units: int, rest_rad: float) -> None:
         """Take whole quarter turns out as integers, so that the float angle stays small."""
@@ -187,7 +199,7 @@ class Orbits:
         if slot == _NO_SLOT:
             self._wanted[satellite >> 3] |= 1 << (satellite & 7)
             return False
-        held = self._integers[slot]
+        held = self._integers(slot)
         held[_LAST_USE] = self._uses
         _, toe_s, issue, healthy, _, anomaly, motion, perigee, node, node_rate = held
         age_s = _wrap_s(time_ms // 1000 - toe_s)
@@ -197,7 +209,7 @@ class Orbits:
             axis_m, e, anomaly_rest, motion_rest, perigee_rest, node_rest, node_rate_rest,
             sin_i0, cos_i0, i_dot, cuc, cus, cic, cis, crc, crs,
             af0, af1, af2, toc_to_toe_s, self.group_delay_m, minor, relativity_m,
-        ) = self._reals[slot]  # fmt: skip
+        ) = self._reals(slot)  # fmt: skip
         self.age_s, self.iode = age_s, issue & ~_FNAV
 
         part_s = time_ms % 1000 * 0.001 + extra_s

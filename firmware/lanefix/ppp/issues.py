@@ -5,7 +5,7 @@ from lanefix.gnss.signals import BEIDOU
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
+    from collections.abc import Sequence
 
 # As `Orbits` lays out a slot.
 _SATELLITE, _TOE, _ISSUE, _HEALTHY = range(4)
@@ -20,19 +20,19 @@ class CorrectedOrbits(Orbits):
     ) -> bool:
         """Like `locate`, by the ephemeris of the issue `iod`: the newest, or the one before."""
         slot = newest._slot_of[satellite]
-        if slot == _NO_SLOT or not newest._integers[slot][_HEALTHY]:
+        if slot == _NO_SLOT or not newest._integers(slot)[_HEALTHY]:
             return False
-        if _issue(newest._integers[slot]) == iod:
+        if _issue(newest._integers(slot)) == iod:
             own = self._claim_slot(satellite)
-            self._integers[own][:] = newest._integers[slot]
-            self._reals[own][:] = newest._reals[slot]
+            self._integers(own)[:] = newest._integers(slot)
+            self._reals(own)[:] = newest._reals(slot)
         own = self._slot_of[satellite]
-        if own == _NO_SLOT or _issue(self._integers[own]) != iod:
+        if own == _NO_SLOT or _issue(self._integers(own)) != iod:
             return False
         return self.locate(satellite, time_ms, extra_s)
 
 
-def _issue(held: "array[int]") -> int:
+def _issue(held: "Sequence[int]") -> int:
     """As SSR counts it. Galileo's corrections are to I/NAV, so F/NAV keeps its mark and fails."""
     if held[_SATELLITE] >> 6 == BEIDOU:
         return (held[_TOE] - 14) // 720 % 240

@@ -27,11 +27,34 @@ class Combinations:
         self.geometry_free = floats(len(row_of))  # by tag: a lane's phase less its bands' code
         self._scalar = floats(1)
 
-    def form(self, given: Measurements, cascade: str) -> None:
-        """Rows that no recipe uses, and those of reference satellites, get lane NONE."""
+    def select(self, given: Measurements, cascade: str, room: int) -> int:
+        """Drop the phases that no recipe uses, then the lowest satellites' until the rest fit.
+
+        A recipe needs all its bands, so satellites go whole. Return how many phases lacked room.
+        """
         if cascade != self._text:
             self._recipes, self._text = parse_cascade(cascade), cascade
-        if cascade == "widelane":
+        lacking = 0
+        for place in sorted(range(given.satellites), key=lambda at: -given.partials[at][0]):
+            signals = range(given.first_signal[place], given.first_signal[place + 1])
+            held = [FREQUENCY_KHZ[given.band[at]] for at in signals if given.phase_variance[at]]
+            wanted: list[int] = []
+            for recipe in self._recipes:
+                if recipe.system == given.satellite[place] >> 6 and not wanted:
+                    wanted = (
+                        recipe.frequencies_khz if set(recipe.frequencies_khz) <= set(held) else []
+                    )
+            if len(wanted) > room:
+                lacking, wanted = lacking + len(wanted), []
+            room -= len(wanted)
+            for signal in signals:
+                if FREQUENCY_KHZ[given.band[signal]] not in wanted:
+                    given.phase_variance[signal] = 0.0
+        return lacking
+
+    def form(self, given: Measurements) -> None:
+        """Rows that no recipe uses, and those of reference satellites, get lane NONE."""
+        if self._text == "widelane":
             self._loosen_antennas(given)
         for row in range(self._estimate.size):
             self._estimate.lane[row] = NONE

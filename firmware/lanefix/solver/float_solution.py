@@ -36,16 +36,16 @@ class FloatSolution:
         self._estimate, self._fit = estimate, fit
         self.row_of = bytearray(max_signals)  # NO_ROW for a signal without an ambiguity
         self.probe_variance = [0.0] * REALS  # before any data
-        self.left_out = 0  # phases that the estimate had no room for
         self._keys = array("i", range(max_signals))
         self._members = bytearray(MAX_GROUPS)
         self._scalar = floats(1)
         self._turn = 0
 
-    def form(self, given: Measurements, spread: float, with_probes: bool) -> None:
-        """`spread` is a factor on the covariance that comes from code."""
+    def form(self, given: Measurements, spread: float, with_probes: bool) -> int:
+        """Return how many phases found no room. `spread` is a factor on the code's covariance."""
         estimate, fit = self._estimate, self._fit
         reals = REALS if with_probes else 3
+        left_out = self._choose_phases(given)
         estimate.start(reals, self._number_rows(given, reals))
         columns = estimate.spares
         for unknown in range(fit.normal.size):
@@ -64,9 +64,10 @@ class FloatSolution:
         kernels.add_outer(estimate.covariance, columns[0], estimate.size, self._scalar)
         # Variances are about to shrink a millionfold, and 32-bit floats hold seven digits.
         estimate.pad_ambiguities(_ROUNDING * (estimate.variance(2) + estimate.variance(1)))
+        return left_out
 
-    def _number_rows(self, given: Measurements, row: int) -> int:
-        """Give a row to each phase that has another in its group to be differenced against."""
+    def _choose_phases(self, given: Measurements) -> int:
+        """Mark in `row_of` the phases to use, and return how many have to be left out."""
         members, row_of, group = self._members, self.row_of, given.group
         for index in range(given.groups):
             members[index] = 0
@@ -75,9 +76,14 @@ class FloatSolution:
             row_of[signal] = has_phase = given.phase_variance[signal] > 0.0
             members[group[signal]] += has_phase
             phases += has_phase
-        self.left_out = max(0, phases - (len(self._estimate.mean) - REALS))
-        if self.left_out:
-            self._leave_out(given)
+        excess = max(0, phases - (len(self._estimate.mean) - REALS))
+        if excess:
+            self._leave_out(given, excess)
+        return excess
+
+    def _number_rows(self, given: Measurements, row: int) -> int:
+        """Give a row to each phase that has another in its group to be differenced against."""
+        members, row_of, group = self._members, self.row_of, given.group
         for signal in range(given.signals):
             if row_of[signal] and members[group[signal]] > 1:
                 row_of[signal], self._estimate.tag[row] = row, signal
@@ -86,7 +92,7 @@ class FloatSolution:
                 row_of[signal] = NO_ROW
         return row
 
-    def _leave_out(self, given: Measurements) -> None:
+    def _leave_out(self, given: Measurements, excess: int) -> None:
         """Give up the noisiest phases. A satellite's middle frequencies add least, and go first."""
         keys, count = self._keys, 0
         for place in range(given.satellites):
@@ -99,7 +105,7 @@ class FloatSolution:
                     keys[count] = (int(variance) if variance < 1e6 else 1000000) << 8 | signal
                     count += 1
         sort_keys(keys, count)
-        for rank in range(count - self.left_out, count):
+        for rank in range(count - excess, count):
             self.row_of[keys[rank] & 255] = NO_ROW
             self._members[given.group[keys[rank] & 255]] -= 1
 

@@ -4,7 +4,7 @@ from lanefix.gnss.signals import FREQUENCY_KHZ, L1_KHZ, LIGHT_M_PER_MS
 from lanefix.kernels.compat import const
 from lanefix.kernels.matrix import floats
 
-MAX_GROUPS = const(20)
+MAX_GROUPS = const(18)
 
 # Indexed by band, which is `system * SLOTS + slot`.
 CYCLES_PER_M = [khz / LIGHT_M_PER_MS for khz in FREQUENCY_KHZ]

@@ -16,7 +16,7 @@ def _check_cascade(text: str) -> None:
 OPTIONS = (
     ("max_satellites", 40, (4, 64)),
     ("max_signals", 140, (8, 240)),
-    ("max_phases", 96, (8, 240)),
+    ("max_phases", 90, (8, 240)),
     ("max_ephemerides", 56, (4, 160)),
     ("max_candidates", 24, (2, 128)),
     ("systems", "GECJ", _check_systems),

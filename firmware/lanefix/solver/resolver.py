@@ -34,13 +34,14 @@ class Resolver:
         phases = min(settings.max_phases, settings.max_signals)
         self._estimate = Estimate(REALS + phases, max(width, SPARES))
         self._fit = CodeFit(settings.max_satellites, settings.max_signals)
-        self.floating = FloatSolution(self._estimate, self._fit, settings.max_signals)
-        self._lanes = Lanes(self._estimate, self.floating.row_of)
+        self._float = FloatSolution(self._estimate, self._fit, settings.max_signals)
+        self._lanes = Lanes(self._estimate, self._float.row_of)
         self._beam = Beam(self._estimate, width)
         self._combinations: Any = None  # these two are loaded only if a setting asks for them
         self._stepwise: Any = None
         self._code = Verdict()  # the position before any ambiguity is fixed
         self.verdict, self._other = Verdict(), Verdict()
+        self.left_out = 0  # phases that the last estimate had no room for
         self.doubted = 0  # satellites whose phases the last position does without
 
     def resolve(self, given: Measurements, solution: Solution) -> bool:
@@ -53,7 +54,12 @@ class Resolver:
         if not self._fit_code(given):
             return False
         spread = self._fit.spread * _CODE_MARGIN * self._noise.code_position.value
-        self.floating.form(given, spread, is_learning)
+        self.left_out = 0
+        if settings.cascade != "auto":
+            self._load_stepwise()
+            room = len(estimate.mean) - REALS
+            self.left_out = self._combinations.select(given, settings.cascade, room)
+        self.left_out += self._float.form(given, spread, is_learning)
         code.place(estimate.mean, estimate.covariance, 1.0)
         if not (sum([axis * axis for axis in code.offset_m]) < _FARTHEST_M2 and code.is_sound()):
             return False
@@ -107,8 +113,7 @@ class Resolver:
             self._lanes.double_difference(given)
             self._lanes.widen(given)
         else:
-            self._load_stepwise()
-            self._combinations.form(given, settings.cascade)
+            self._combinations.form(given)
         last_lane = LANE_NAMES.index(settings.stop_lane.upper())
         self._lanes.keep_up_to(NARROW if last_lane == FLOAT else last_lane)
         return estimate.size - estimate.reals
@@ -119,9 +124,7 @@ class Resolver:
             from lanefix.solver.stepwise import Stepwise
 
             settings, estimate = self._settings, self._estimate
-            self._combinations = Combinations(
-                estimate, self.floating.row_of, settings.max_satellites
-            )
+            self._combinations = Combinations(estimate, self._float.row_of, settings.max_satellites)
             self._stepwise = Stepwise(estimate, self._combinations, settings)
 
     def _fix(self, given: Measurements, spread: float, is_learning: bool) -> None:
@@ -160,7 +163,7 @@ class Resolver:
         if signal < 0:
             return
         given.drop_phases(given.owner[signal])
-        self.floating.form(given, spread, False)
+        self._float.form(given, spread, False)
         if not self._form_lanes(given):
             return
         second.clear()
@@ -179,7 +182,7 @@ class Resolver:
             (float_solution.PROBE_IONOSPHERE, noise.ionosphere),
             (float_solution.PROBE_RANGE, noise.range),
         ):
-            prior = self.floating.probe_variance[row]
+            prior = self._float.probe_variance[row]
             explained = 1.0 - estimate.variance(row) / prior
             noise.learn_probe(scale, self._beam.mean_square(row, 0.0) / prior, explained, trust)
         code, square = self._code, 0.0

@@ -99,7 +99,7 @@ class Solver:
         self._lap("differences")
         if not self._resolver.resolve(self._measurements, solution):
             return "POOR_GEOMETRY"
-        self._counters.add("phases_over_limit", self._resolver.floating.left_out)
+        self._counters.add("phases_over_limit", self._resolver.left_out)
         self._counters.add("satellites_doubted", self._resolver.doubted)
         self._place(origin, _VARIANCE_MARGIN)
         return ""

@@ -41,7 +41,7 @@ class Stepwise:
     def __init__(self, estimate: Estimate, combinations: Combinations, settings: "Any") -> None:
         self._estimate, self._combinations, self._settings = estimate, combinations, settings
         self._lambda = Lambda(_MOST_AT_ONCE)
-        self._integers: list[float | None] = [None] * len(estimate.tag)  # by tag
+        self._integers: list[float | None] = [None] * settings.max_signals  # by tag
         self._stages = [Verdict() for _ in range(NARROW + 1 - FLOAT)]  # as each lane left it
         self._last = self._before_last = self._stages[0]
         self._count = 0
