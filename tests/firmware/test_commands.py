@@ -3,13 +3,13 @@ import io
 import weakref
 
 import pytest
-from lanefix.solver.solver import STAGES
 from rig import GPS, ROVER_ID, command, envelope, fields_of, msm4, scene
 
 from lanefix import __version__, link, pipeline
 from lanefix.app import App
 from lanefix.commands import perform
 from lanefix.settings import Settings
+from lanefix.solver.solver import STAGES
 
 
 class Port(io.BytesIO):
