@@ -109,3 +109,15 @@ def test_rtk_loads_none_of_it():
         "print([name for name in sys.modules if 'ppp' in name])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("wrong", [1, 12])
+def test_wild_corrections_are_rejected(steps, wrong):
+    pipeline, chance = start(steps), np.random.default_rng(wrong)
+    pipeline.feed(pipeline.rover, steps[1][0])
+    engine, epoch = pipeline._solver, pipeline.rover.receiver.epoch
+    for satellite in bytes(engine._measurements.satellite[:wrong]):
+        engine._corrections.of(satellite).values[6] += int(chance.uniform(1e5, 1e6))
+    solution = engine.solve(epoch, None)
+    error_m = np.linalg.norm(np.array(solution.position) / 1e4 - TRUTHS_M["gsi3034"])
+    assert error_m < 1.5 if wrong == 1 else (solution.lane, solution.reason) == (SINGLE, "BAD_CODE")

@@ -90,9 +90,10 @@ class Engine(Solver):
         if self._measurements.satellites < _LEAST_SATELLITES:
             return "NO_CORRECTIONS"
         rejected = screen(self._fit, self._measurements, self._ranges.shell)
-        if rejected >= 0:
-            self._ranges.shell.constrain(self._measurements)
-        if rejected < 0 or not self._resolver.resolve(self._measurements, self._solution):
+        if rejected < 0:
+            return "BAD_CODE"
+        self._ranges.shell.constrain(self._measurements)
+        if not self._resolver.resolve(self._measurements, self._solution):
             return "POOR_GEOMETRY"
         self._counters.add("satellites_rejected", rejected)
         self._solution.satellites -= rejected

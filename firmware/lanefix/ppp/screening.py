@@ -6,13 +6,14 @@ from lanefix.solver.measurements import IONOSPHERE_FACTOR, Measurements
 
 _MAX_REJECTED = 4
 _OUTLIER_SQUARED = 14.0
+_WILD_MISFIT = 50.0  # for each spare satellite; past it the corrections are not believed
 _BELIEF = 2.0  # how many residuals the set noise level counts for
 
 
 def screen(fit: CodeFit, given: Measurements, shell: Shell) -> int:
     """Take the weight from satellites that do not fit, and scale the rest to their residuals.
 
-    Return how many were rejected, or -1 if the code gives no position. Each satellite's
+    Return how many were rejected, or -1 if the code does not fit. Each satellite's
     ionosphere is left in `shell`.
     """
     for rejected in range(_MAX_REJECTED + 1):
@@ -38,6 +39,8 @@ def screen(fit: CodeFit, given: Measurements, shell: Shell) -> int:
             given.code_variance[signal] *= 100.0 * largest
             given.phase_variance[signal] = 0.0
     level = (_BELIEF + total) / (_BELIEF + redundancy)
+    if total > _WILD_MISFIT * max(given.satellites - rejected - 4, 1):
+        return -1
     for signal in range(given.signals):
         given.code_variance[signal] *= level
     for place in range(given.satellites):

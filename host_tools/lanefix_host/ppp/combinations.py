@@ -1,16 +1,33 @@
 """The six models of Su and Jin (2021), as the combinations that each takes of a satellite's
 codes and phases. The filter is the same for all."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from lanefix_host.analysis.combinations import ionosphere_free
 from lanefix_host.geodesy import Array
+from lanefix_host.ppp.bias_book import UNKNOWN_M
+from lanefix_host.ppp.reduction import Rows
 
 # How many bands each model uses at most.
 MODELS = {"df": 2, "tf": 3, "ff1": 5, "ff2": 5, "ff3": 5, "ff4": 5}
 UNCOMBINED = ("ff3", "ff4")
+SUMMED = ("tf", "ff2")
+
+
+def fit_to_sum(rows: Rows) -> Rows:
+    """Without the third signals that would spoil a single combination, in which they cannot be
+    weighted down: codes of unknown bias, and GPS L5 phases whose drift no product corrects."""
+    third = np.arange(rows.code_m.shape[1]) >= 2
+    unknown = third & (rows.code_bias_sigma_m >= UNKNOWN_M)
+    drifting = third & np.isnan(rows.phase_bias_m) & (rows.satellites.astype("U1") == "G")[:, None]
+    code_m, phase_m = (
+        np.where(unknown, np.nan, rows.code_m),
+        np.where(drifting, np.nan, rows.phase_m),
+    )
+    return replace(rows, code_m=code_m, phase_m=phase_m)
 
 
 @cache
@@ -43,7 +60,7 @@ def combine(
             row[codes_hz.index(hz)] = -hz / (both_hz[0] + other_hz)
             row[codes + phases_hz.index(hz)] = sign * hz / (both_hz[0] - other_hz)
         rows.append(row)
-    return np.reshape(rows, (-1, codes + phases))
+    return np.reshape(rows, (len(rows), codes + phases))
 
 
 def _ionosphere_free(model: str, frequencies_hz: tuple[float, ...]) -> Array:

@@ -7,14 +7,14 @@ ionosphere; for each of its signals an ambiguity in cycles and what is left of t
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from lanefix_host.geodesy import Array
 from lanefix_host.ppp.bias_book import UNKNOWN_M
-from lanefix_host.ppp.combinations import UNCOMBINED, combine
+from lanefix_host.ppp.combinations import SUMMED, UNCOMBINED, combine, fit_to_sum
 from lanefix_host.ppp.measurements import Channels
 from lanefix_host.ppp.reduction import Reduced, Rows
 from lanefix_host.ppp.slips import Arc
@@ -42,7 +42,7 @@ _RECEIVER_PHASE = Process(0.0, 1e-8)
 _RANGE_ERROR = Process(0.008, lifetime_s=1800)
 _IONOSPHERE = Process(50.0, 1e-4)
 _AMBIGUITY = Process(300.0, 1e-8)
-_UNBIASED_AMBIGUITY = Process(300.0, 1e-7)
+_UNBIASED_AMBIGUITY = Process(300.0, 3e-8)
 _DRIFTING_AMBIGUITY = Process(300.0, 3e-5)  # GPS L5 drifts against the clock by a decimetre
 _CODE_BIAS_LIFETIME_S = 1800.0
 
@@ -89,6 +89,8 @@ class Filter:
 
     def update(self, epoch: Reduced) -> Estimate | None:
         """Take in an epoch. Give None if it has too few satellites, or too many faults."""
+        if self._model in SUMMED:
+            epoch = replace(epoch, rows=fit_to_sum(epoch.rows))
         rows, states = epoch.rows, self._states
         if len(rows.satellites) < 4:
             return None
@@ -110,7 +112,7 @@ class Filter:
         if raw.combination is not None:
             weights = raw.combination[~raw.combination[:, raw.is_phase].any(axis=1)]
             residual_m = weights[:, ~raw.is_phase] @ residual_m
-        rms_m = float(np.sqrt(np.mean(residual_m**2)))
+        rms_m = float(np.sqrt((residual_m**2).sum() / max(len(residual_m), 1)))
         return Estimate(values, covariance, states.index, self._origin_m, rms_m)
 
     def _advance(self, epoch: Reduced) -> None:

@@ -11,6 +11,7 @@ from lanefix_host import gpstime
 from lanefix_host.analysis.combinations import ionosphere_free
 from lanefix_host.bands import LIGHT_M_PER_S
 from lanefix_host.geodesy import Array, to_enu
+from lanefix_host.ppp.combinations import SUMMED, fit_to_sum
 from lanefix_host.ppp.filter import CLOCK, WET
 from lanefix_host.ppp.measurements import Channels
 from lanefix_host.ppp.positioning import Result
@@ -45,8 +46,11 @@ def receiver_states(result: Result, channels: Channels, model: str) -> dict[str,
         factors = np.array([channel.band.ionosphere_factor for channel in own])
         delay_m = (biases_m[1] - biases_m[0]) / (factors[1] - factors[0])
         free_m = biases_m - delay_m * factors
-        if model in ("tf", "ff2"):  # one combination, whose bias cannot be told from the clock
-            free_m = ionosphere_free(np.array([c.band.frequency_hz for c in own]))[None] @ biases_m
+        if model in SUMMED:  # the clock is that of the one combination, and no bias shows apart
+            rows = fit_to_sum(result.epoch.rows)
+            used = np.isfinite(rows.code_m[rows.satellites.astype("U1") == system]).any(axis=0)
+            used = np.flatnonzero(used | (np.arange(len(used)) < 2))
+            free_m = ionosphere_free(factors[used] ** -0.5)[None] @ biases_m[used]
         clock_ns = (values[CLOCK] + values[index["offset", system]] + free_m[0]) * _NS_PER_M
         if "clock_ns" in states:
             states[f"isb_{system}_ns"] = clock_ns - states["clock_ns"]
