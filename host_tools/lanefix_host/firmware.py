@@ -35,6 +35,7 @@ ARCHITECTURES = (
 )
 THUMB_FPU_ARCHITECTURES = ("armv7emsp", "armv7emdp")
 THUMB_KERNELS = "lanefix/kernels/thumb.py"
+VIPER_KERNELS = "lanefix/kernels/softfloat.py"
 MPY_VERSION = (6, 3)
 _XTENSA_CONSTANTS = 256  # mpy-cross 1.29 emits a wrong load, in silence, to reach past these
 _VIPER_DECORATOR = re.compile(rb"^ *@micropython\.(viper|native)\b.*$", re.MULTILINE)
@@ -98,12 +99,13 @@ def compile_package(
     """
     sources = _read_tree(PACKAGE)
     has_thumb = arch in THUMB_FPU_ARCHITECTURES and not portable_kernels
+    left_out = {THUMB_KERNELS: not has_thumb, VIPER_KERNELS: arch == "bytecode"}
 
     def compile_all(modules: dict[str, bytes], label: str) -> dict[str, bytes]:
         return {
             name.removesuffix(".py") + ".mpy": compile_module(label + name, source, arch)
             for name, source in modules.items()
-            if has_thumb or name != THUMB_KERNELS
+            if not left_out.get(name)
         }
 
     if plain:

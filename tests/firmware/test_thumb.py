@@ -5,7 +5,7 @@ import re
 from array import array
 from pathlib import Path
 
-import numpy as np
+import kernel_cases
 import pytest
 import unicorn
 from unicorn import arm_const as arm
@@ -18,7 +18,6 @@ NAMES = re.findall(r"^def (\w+)", SOURCE.decode(), re.MULTILINE)
 CODE, RETURN, DATA, STACK = 0x1000, 0x2000, 0x10000, 0x80000
 ARGUMENTS = (arm.UC_ARM_REG_R0, arm.UC_ARM_REG_R1, arm.UC_ARM_REG_R2, arm.UC_ARM_REG_R3)
 SAVED = [getattr(arm, f"UC_ARM_REG_R{number}") for number in range(4, 12)]
-SIZES = (1, 2, 3, 4, 5, 8, 11, 37)
 
 
 def machine_code(mpy):
@@ -77,37 +76,11 @@ def run(request):
     return call
 
 
-def arguments_for(name, size, random):
-    """Arrays are longer than needed, so that a write past the end shows."""
-
-    def vector(length=size):
-        values = random.normal(size=length + 5)
-        return array("f", values * (random.random(length + 5) < 0.8))
-
-    matrix, row = vector(size * (size + 1) // 2), int(random.integers(size))
-    other = (row + 1 + int(random.integers(max(size - 1, 1)))) % size
-    return {
-        "clear": (vector(), size - 1),
-        "copy": (vector(), vector(), size - 1),
-        "dot": (vector(), vector(), size - 1, vector()),
-        "add_scaled": (vector(), vector(), size - 1, vector()),
-        "add_outer": (matrix, vector(), size - int(random.integers(2)), array("f", [-0.7])),
-        "get_row": (vector(), matrix, row, size),
-        "set_row": (matrix, vector(), row, size),
-        "add_row": (matrix, row << 16 | other, size, array("f", [-2.0])),
-        "least_diagonal": (matrix, row, size),
-    }[name]
-
-
 def test_every_kernel_has_a_twin():
-    assert set(NAMES) == {name for name, value in vars(portable).items() if callable(value)}
+    assert sorted(NAMES) == sorted(kernel_cases.NAMES)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_machine_code_agrees_with_its_twin(run, name):
-    for seed, size in enumerate(SIZES[name == "add_row" :] * 2):  # add_row needs two rows
-        thumb, twin = (arguments_for(name, size, np.random.default_rng(seed)) for _ in "ab")
-        result, expected = run(name, *thumb), getattr(portable, name)(*twin)
-        assert expected is None or result == expected
-        for got, wanted in zip(thumb, twin, strict=True):
-            np.testing.assert_allclose(got, wanted, atol=5e-6)
+    for given, expected, after in kernel_cases.cases_of(name):
+        kernel_cases.assert_same(run(name, *given), given, expected, after)

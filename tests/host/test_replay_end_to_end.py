@@ -104,7 +104,7 @@ def test_raw_logs_fix_from_the_start(replay, name):
 
 
 @pytest.mark.skipif("LANEFIX_IMAGE" not in os.environ, reason="LANEFIX_IMAGE names no QEMU image")
-@pytest.mark.parametrize("flag, kernels", [("", "thumb"), ("--portable-kernels", "portable")])
+@pytest.mark.parametrize("flag, kernels", [("", "thumb"), ("--portable-kernels", "softfloat")])
 def test_a_cortex_m_fixes_and_counts_instructions(replay, cases, flag, kernels):
     output = replay("fujisawa", f"--duration 3 --board qemu:{os.environ['LANEFIX_IMAGE']} {flag}")
     assert len(errors_of_fixes_m(output, cases["fujisawa"]["truth_xyz"])) == 3

@@ -1,5 +1,6 @@
-"""The matrix kernels for this board: Thumb machine code where it loads, plain Python elsewhere."""
+"""The matrix kernels for this board: Thumb code, else viper on 32 bits, else plain Python."""
 
+import sys
 from array import array
 
 TYPE_CHECKING = False
@@ -10,7 +11,12 @@ else:
     try:
         from lanefix.kernels import thumb as kernels
     except Exception:  # left out of the build, or refused by a compiler without Thumb and an FPU
-        from lanefix.kernels import portable as kernels
+        try:
+            if sys.implementation.name != "micropython" or sys.maxsize >> 32:
+                raise ImportError  # a host keeps to the twins, and so prints what CPython does
+            from lanefix.kernels import softfloat as kernels
+        except Exception:  # a port without viper
+            from lanefix.kernels import portable as kernels
 
 KERNELS = kernels.__name__.split(".")[-1]
 

@@ -49,7 +49,7 @@ def qualify(program: Program) -> list[set[str]]:
     members = {name: _members(owner, classes) for name, owner in classes.items()}
     defined = {name for owner in classes.values() for name in _defined(owner)}
     renamed = defined - _pinned(program, classes, defined)
-    shared = set()
+    shared: set[str] = set()
     for module in program.modules.values():
         for node in ast.walk(module.tree):
             if isinstance(node, ast.Attribute) and node.attr in renamed:

@@ -144,8 +144,8 @@ class _Qualifier(ast.NodeTransformer):
             name = argument.arg
             scope[name] = argument.arg = name if is_fixed or name in self._keywords else f"#{place}"
         with self._inside(scope, len(named)):
-            body = [self.visit(part) for part in body]
-        node.body = body if isinstance(node, ast.FunctionDef) else body[0]
+            visited = [self.visit(part) for part in body]
+        node.body = visited if isinstance(node, ast.FunctionDef) else visited[0]
         self._is_assembler = False
         return node
 
