@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LEAST_SATELLITES = 5
-_VARIANCE_MARGIN = 1.5  # for errors that last, which one epoch's residuals do not show
+_SIGMA_MARGIN = 1.225  # for errors that last, which one epoch's residuals do not show
 
 
 class _WideLaneSettings:
@@ -98,7 +98,7 @@ class Engine(Solver):
         self._counters.add("satellites_rejected", rejected)
         self._solution.satellites -= rejected
         self._solution.base_age_ms = oldest_ms
-        self._place((0, 0, 0), _VARIANCE_MARGIN)
+        self._place((0, 0, 0), _SIGMA_MARGIN, _SIGMA_MARGIN)
         return self._solution.reason
 
     def _add_satellite(self, rover: Epoch, row: int) -> int:

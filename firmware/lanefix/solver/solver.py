@@ -29,7 +29,8 @@ STAGES = ("orbits", "coarse", "differences", "code", "float", "lanes", "search")
 _LONGEST_BASELINE_M = 1000000
 # Errors that last, such as multipath and antennas, do not show in one epoch's residuals. These
 # bring the stated sigmas up to the errors seen against known positions.
-_VARIANCE_MARGIN = 2.6
+_HORIZONTAL_MARGIN = 1.6
+_VERTICAL_MARGIN = 1.25
 _LEAST_VARIANCE_M2 = 1e-6
 
 
@@ -101,11 +102,11 @@ class Solver:
             return "POOR_GEOMETRY"
         self._counters.add("phases_over_limit", self._resolver.left_out)
         self._counters.add("satellites_doubted", self._resolver.doubted)
-        self._place(origin, _VARIANCE_MARGIN)
+        self._place(origin, _HORIZONTAL_MARGIN, _VERTICAL_MARGIN)
         return ""
 
-    def _place(self, origin: "tuple[int, int, int]", margin: float) -> None:
-        """Take the position from the verdict. `margin` is a factor on its covariance."""
+    def _place(self, origin: "tuple[int, int, int]", across: float, up: float) -> None:
+        """Take the position from the verdict. `across` and `up` are factors on its sigmas."""
         sky, solution = self._sky, self._solution
         verdict, offset_m = self._resolver.verdict, self._offset_m
         sky.frame.to_ecef(verdict.offset_m[0], verdict.offset_m[1], verdict.offset_m[2], offset_m)
@@ -113,6 +114,7 @@ class Solver:
             units = sky.rover_m[axis] * UNITS_PER_M + round(offset_m[axis] * UNITS_PER_M)
             solution.position[axis] = origin[axis] + units
         for at in range(6):
+            margin = (across if at < 3 else up) * (across if at < 5 else up)
             solution.covariance[at] = margin * verdict.covariance[at]
         for at in (0, 2, 5):
             solution.covariance[at] = max(solution.covariance[at], 0.0) + _LEAST_VARIANCE_M2

@@ -87,8 +87,8 @@ class Weights:
         """C/N0 is in quarters of a dB-Hz, and 0 where unknown."""
         band = out.band[signal]
         loss = base_cn0 - cn0 + self._mean_loss if cn0 and base_cn0 else 0  # in eighths of a dB
-        # A base with the poorer antenna is common and harmless, so its losses count half.
-        loss_db = (loss + 4) >> 3 if loss > 0 else (8 - loss) >> 4
+        # A base with the poorer antenna is common and harmless, so it is forgiven 6 dB.
+        loss_db = (loss + 4) >> 3 if loss > -4 else (-44 - loss) >> 3 if loss < -44 else 0
         if loss_db > _MOST_LOSS_DB:
             loss_db = _MOST_LOSS_DB
         if 0 < base_cn0 < cn0:
