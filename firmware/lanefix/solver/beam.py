@@ -56,6 +56,7 @@ class Beam:
         self._log_determinant = 0.0
         self._log_unseen = 0.0  # the evidence for all that the beam has let go or cannot hold
         self._unseen_share = 0.0
+        self.work = 0  # candidates weighed in the last search
         self.log_evidence = 0.0  # of the best candidate
         # By lane: how many rows there were, how many are done, and how many are beyond doubt.
         self._rows, self._done, self._sure = (bytearray(NARROW + 1) for _ in range(3))
@@ -84,6 +85,7 @@ class Beam:
         kernels.copy(estimate.spares[0], estimate.mean, estimate.size)
         self._count, self._order[0], self._misfit[0], self._worst[0] = 1, 0, 0.0, 0.0
         self._steps, self._log_determinant, self._log_unseen = 0, 0.0, LOG_ODDS_OF_NO_MODEL
+        self.work = 0
         for lane in range(NARROW + 1):
             self._rows[lane] = self._done[lane] = 0
         for row in range(estimate.reals, estimate.size):
@@ -151,25 +153,29 @@ class Beam:
     def _branch(self, row: int, variance: float, reach: float) -> int:
         """List each candidate's nearest integers, outwards while in reach, and sort them."""
         misfits, gaps, keys = self._child_misfit, self._child_gap, self._keys
+        vectors, parents = self._estimate.spares, self._child_parent
         most = len(keys) // self._count
-        children = 0
+        children, limit = 0, 0.0
         for rank in range(self._count):
             parent = self._order[rank]
-            value, misfit = self._estimate.spares[parent][row], self._misfit[parent]
+            value, misfit = vectors[parent][row], self._misfit[parent]
             gap = round(value) - value
             stride = -1 if gap > 0.0 else 1
-            added = gap * gap / variance
-            limit = added + reach
+            total = misfit + gap * gap / variance
+            if not rank:
+                limit = total + reach
             for _ in range(most):
-                misfits[children] = total = misfit + added
-                gaps[children], self._child_parent[children] = gap, parent
+                misfits[children] = total
+                gaps[children] = gap
+                parents[children] = parent
                 keys[children] = (int(total * 32.0) if total < 6e4 else 2000000) << 9 | children
                 children += 1
                 gap += stride
                 stride = -stride - 1 if stride > 0 else 1 - stride
-                added = gap * gap / variance
-                if not added < limit:
+                total = misfit + gap * gap / variance
+                if not total < limit:
                     break
+        self.work += children
         sort_keys(keys, children)
         return children
 
@@ -197,7 +203,7 @@ class Beam:
     def _advance(self, row: int, tag: int, variance: float, kept: int) -> None:
         """Make the kept children the candidates. A parent's last child inherits its vector."""
         estimate, heirs, keys, parents = self._estimate, self._heirs, self._keys, self._child_parent
-        vectors = estimate.spares
+        vectors, worst, worst_tag = estimate.spares, self._worst, self._worst_tag
         for spare in range(self._width):
             heirs[spare] = 0
         for rank in range(kept):
@@ -216,13 +222,11 @@ class Beam:
             gap = self._child_gap[child]
             pull = gap / variance
             estimate.shift(vectors[spare], row, pull)
-            if gap * pull > self._worst[parent]:
-                self._worst[spare], self._worst_tag[spare] = gap * pull, tag
+            added = gap * pull
+            if added > worst[parent]:
+                worst[spare], worst_tag[spare] = added, tag
             elif spare != parent:
-                self._worst[spare], self._worst_tag[spare] = (
-                    self._worst[parent],
-                    self._worst_tag[parent],
-                )
+                worst[spare], worst_tag[spare] = worst[parent], worst_tag[parent]
             self._order[rank], self._misfit[spare] = spare, self._child_misfit[child]
         self._count = kept
 

@@ -22,6 +22,7 @@ _FREE_IONOSPHERE_M2 = 100.0
 _FARTHEST_M2 = 300.0**2  # from the point of linearisation
 _SUSPECT_MISFIT = 6.0  # of one ambiguity, for its satellite to be tried without
 _SECOND_TRY_CAUTION = 2.0
+_MOST_WORK_BEFORE_SECOND_TRY = 1200  # which bounds the cost of the worst epoch
 _LOG_ODDS_OF_NO_FAULT = 3.0  # against that one satellite being bad
 
 
@@ -160,7 +161,7 @@ class Resolver:
         """Search once more without the satellite that fitted worst, and take only a fix."""
         beam, second, limit = self._beam, self._other, self._settings.failure_probability
         signal, first_evidence = beam.worst_signal(_SUSPECT_MISFIT), beam.log_evidence
-        if signal < 0:
+        if signal < 0 or beam.work > _MOST_WORK_BEFORE_SECOND_TRY:
             return
         given.drop_phases(given.owner[signal])
         self._float.form(given, spread, False)

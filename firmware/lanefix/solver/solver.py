@@ -29,8 +29,8 @@ STAGES = ("orbits", "coarse", "differences", "code", "float", "lanes", "search")
 _LONGEST_BASELINE_M = 1000000
 # Errors that last, such as multipath and antennas, do not show in one epoch's residuals. These
 # bring the stated sigmas up to the errors seen against known positions.
-_HORIZONTAL_MARGIN = 1.6
-_VERTICAL_MARGIN = 1.25
+_MARGIN = 1.6
+_FIXED_HEIGHT_MARGIN = 1.25
 _LEAST_VARIANCE_M2 = 1e-6
 
 
@@ -102,7 +102,7 @@ class Solver:
             return "POOR_GEOMETRY"
         self._counters.add("phases_over_limit", self._resolver.left_out)
         self._counters.add("satellites_doubted", self._resolver.doubted)
-        self._place(origin, _HORIZONTAL_MARGIN, _VERTICAL_MARGIN)
+        self._place(origin, _MARGIN, _MARGIN if solution.reason else _FIXED_HEIGHT_MARGIN)
         return ""
 
     def _place(self, origin: "tuple[int, int, int]", across: float, up: float) -> None:
