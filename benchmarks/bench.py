@@ -36,7 +36,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
 FUJISAWA_BASE_M = (-3959400.631, 3385704.533, 3667523.111)
 SMALL_PROFILE = re.findall(
-    r"(?m)^(max_\w+) = (\d+)", (ROOT / "hw" / "settings" / "esp32s3.cfg").read_text()
+    r"(?m)^    (max_\w+) = (\d+)", (ROOT / "docs/performance.md").read_text()
 )
 FULL_SKY = {"longitude_deg": 125, "signals": "G:L1,L2,L5 E:E1,E5a,E5b C:B1I,B3I,B2a J"}
 PICO_2_HZ = 150e6
@@ -156,7 +156,8 @@ class Bench:
         """Heap in KB, loaded code included"""
         # A UBX base beside an RTCM rover loads both decoders, and both kinds of ephemeris.
         both = case("umea", base=case("umea-raw").base) if DATA.is_dir() else None
-        small_both = both and dataclasses.replace(both, settings=SMALL_PROFILE)
+        for_ubx = [setting for setting in SMALL_PROFILE if setting[0] != "max_frame_bytes"]
+        small_both = both and dataclasses.replace(both, settings=for_ubx)
         runs = [
             ("Default limits, RTCM", self._job, False),
             ("Default limits, RTCM and UBX", both, False),
