@@ -65,7 +65,7 @@ def _unload(package: str, name: str) -> None:
 def describe(error: BaseException) -> str:
     """One field of text about an exception."""
     if isinstance(error, MemoryError):
-        return "out of memory: lower max_satellites; max_signals or max_ephemerides"
+        return "out of memory: lower max_phases; max_satellites or max_ephemerides"
     return nmea.field(str(error) if type(error) is ValueError else repr(error))
 
 

@@ -29,7 +29,7 @@ class Differences:
         self._weights, self._counters = weights, counters
         counters.declare("signals_over_limit", "phases_half_cycle")
         self._local = [0.0, 0.0, 0.0]  # east, north and up towards the satellite in hand
-        self._base_sine = 0.0
+        self._base_sine = self._mapping = 0.0  # and its ionosphere's mapping at the rover
         self._cells = array("h", [0] * 2 * SLOTS)  # its signals: rover cell, base cell, ...
         self._l2_votes = bytearray(4)  # by `2 * rover's L2 slot + base's`, counting from _L2
         self._left_out = bytearray(len(sky.satellite))  # signals that a satellite has to give up
@@ -61,7 +61,9 @@ class Differences:
             partials = out.partials[out.satellites]
             partials[0], partials[1], partials[2] = sine, -east, -north
             partials[3] = -sine - _ZENITH_LAPSE_PER_M * zenith_m * mapping
-            partials[4], partials[5] = mapping, ionosphere_mapping(sine)
+            # Even a uniform ionosphere delays the ends differently, for their verticals differ.
+            self._mapping = ionosphere_mapping(sine)
+            partials[4], partials[5] = mapping, self._mapping - ionosphere_mapping(self._base_sine)
             # Whole rough units leave as an integer, so that every carrier sees the same rounding.
             whole = round(model_m / M_PER_ROUGH)
             rest_m = model_m - whole * M_PER_ROUGH
@@ -102,7 +104,7 @@ class Differences:
             elif flags & base_flags & HAS_PHASE:
                 self._counters.add("phases_half_cycle")
             weights.weigh_signal(out, signal, rover.cn0[cell], base.cn0[base_cell], has_phase)
-        weights.end_satellite(out, self._pairing.orbit_age_s[index])
+        weights.end_satellite(out, self._mapping, self._pairing.orbit_age_s[index])
         out.close_satellite(satellite)
 
     def _match(self, rover: Epoch, base: Epoch, satellite: int) -> int:

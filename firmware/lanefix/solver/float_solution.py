@@ -62,6 +62,8 @@ class FloatSolution:
         self._propagate(unknowns, spread)
         self._scalar[0] = given.antenna_variance
         kernels.add_outer(estimate.covariance, columns[0], estimate.size, self._scalar)
+        if given.gradient_share:
+            self._add_gradient(given)
         # Variances are about to shrink a millionfold, and 32-bit floats hold seven digits.
         estimate.pad_ambiguities(_ROUNDING * (estimate.variance(2) + estimate.variance(1)))
         return left_out
@@ -154,6 +156,17 @@ class FloatSolution:
         for signal in range(given.first_signal[place], given.first_signal[place + 1]):
             clock = CLOCKS + given.group[signal]
             columns[clock][row] = -gain * equation[clock]
+
+    def _add_gradient(self, given: Measurements) -> None:
+        """A slope of the ionosphere along the baseline. Code would say little about it."""
+        estimate, column = self._estimate, self._estimate.spares[0]
+        for place in range(given.satellites):
+            sigma_m = given.ionosphere_variance[place] ** 0.5
+            for signal in range(given.first_signal[place], given.first_signal[place + 1]):
+                if self.row_of[signal]:
+                    column[self.row_of[signal]] = sigma_m * _CYCLES_PER_DELAY_M[given.band[signal]]
+        self._scalar[0] = given.gradient_share
+        kernels.add_outer(estimate.covariance, column, estimate.size, self._scalar)
 
     def _add_probes(self, given: Measurements) -> None:
         estimate, prior = self._estimate, self.probe_variance

@@ -23,6 +23,9 @@ class Measurements:
         self.satellites = self.signals = self.groups = 0
         self.troposphere_variance = 0.0  # of the zenith delay
         self.shared_ionosphere_variance = 0.0  # of the vertical delay common to all satellites
+        self.gradient_share = (
+            0.0  # a further delay common to all, as a share of their own variances
+        )
         self.antenna_variance = 0.0  # of the phase centre's height, per unit of ionosphere factor
 
         self.satellite = bytearray(max_satellites)

@@ -89,6 +89,7 @@ class Resolver:
     def _fit_code(self, given: Measurements) -> bool:
         """A satellite whose code is far off may be a reflection, so its phases are dropped."""
         if self._settings.cascade == "widelane":
+            given.gradient_share = 0.0
             for place in range(given.satellites):
                 given.ionosphere_variance[place] = _FREE_IONOSPHERE_M2
         if not self._fit.solve(given):

@@ -31,7 +31,9 @@ _PHASE_WEAKNESS = 1.0
 _CODE_CORRELATION = 0.3  # between the codes of one satellite
 _PHASE_SHARED = 0.2  # of a satellite's phase variance: what all its carriers have in common
 _TURBULENCE_M2_PER_KM = 2.5e-7
-_SHARED_IONOSPHERE = 0.25  # of the variance of one satellite's
+_GRADIENT_SHARE = 0.25
+_VERTICAL_M_PER_PPM = 4.0  # the whole ionosphere's delay, which is large when it is also uneven
+_MOST_VERTICAL_M2 = 16.0
 
 
 class Weights:
@@ -63,7 +65,9 @@ class Weights:
             self._steady_m2 += (1e-7 * length_m) ** 2
         zenith_m2 = 2.5e-7 * length_km**1.5 + (1e-4 * rise_m) ** 2 + 1e-8
         out.troposphere_variance = zenith_m2 * noise.troposphere.value
-        out.shared_ionosphere_variance = _SHARED_IONOSPHERE * self._ionosphere_m2
+        vertical_m2 = (_VERTICAL_M_PER_PPM * settings.ionosphere_ppm) ** 2 * noise.ionosphere.value
+        out.shared_ionosphere_variance = min(vertical_m2, _MOST_VERTICAL_M2) + 1e-6
+        out.gradient_share = _GRADIENT_SHARE
         out.antenna_variance = 2.5e-5 if calibrated else 2.25e-4
 
     def begin_satellite(
@@ -105,10 +109,10 @@ class Weights:
         self._phase_sum_m2 += phase_m2
         out.phase_variance[signal] = phase_m2 if has_phase else 0.0
 
-    def end_satellite(self, out: Measurements, orbit_age_s: int) -> None:
+    def end_satellite(self, out: Measurements, mapping: float, orbit_age_s: int) -> None:
         place, noise = out.satellites, self._noise
         partials = out.partials[place]
-        out.ionosphere_variance[place] = self._ionosphere_m2 * partials[5] ** 2
+        out.ionosphere_variance[place] = self._ionosphere_m2 * mapping * mapping
         orbit_m2 = self._orbit_m2
         if orbit_age_s > 5400:  # towards the end of its fit, a broadcast orbit decays fast
             orbit_m2 *= (1.0 + ((orbit_age_s - 5400) / 1800) ** 3) ** 2
