@@ -7,7 +7,7 @@ from lanefix.counters import Counters
 from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.gpstime import Clock, difference_ms
 from lanefix.gnss.orbits import Orbits
-from lanefix.gnss.signals import SYSTEM_LETTERS
+from lanefix.gnss.signals import system_bits
 from lanefix.kernels.compat import const
 from lanefix.protocols import nmea
 from lanefix.protocols.base_site import BaseSite
@@ -125,8 +125,7 @@ class Pipeline:
 
     def apply_settings(self) -> None:
         """Take up a change of any setting that is not a limit."""
-        letters = self.settings.systems
-        systems = sum([1 << at for at, letter in enumerate(SYSTEM_LETTERS) if letter in letters])
+        systems = system_bits(self.settings.systems)
         self.rover.receiver.systems = self.base.receiver.systems = systems
         self._site.update()
 

@@ -9,7 +9,6 @@ HAS_PHASE = 2
 HALF_CYCLE = 4  # the phase may be half a cycle off
 
 NO_ROW = 255
-FINE_PER_ROUGH = 1 << 19
 
 
 class Epoch:

@@ -63,6 +63,11 @@ def _fill_tables() -> None:
 _fill_tables()
 
 
+def system_bits(letters: str) -> int:
+    """A bit for each system that is named."""
+    return sum([1 << system for system, letter in enumerate(SYSTEM_LETTERS) if letter in letters])
+
+
 def is_geostationary_beidou(satellite: int) -> bool:
     """Whether this is C01 to C05 or C59 to C63, whose orbits and messages have their own form."""
     number = (satellite & 63) + 1

@@ -7,7 +7,7 @@ from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import difference_ms
 from lanefix.gnss.orbits import Orbits
-from lanefix.gnss.signals import SYSTEM_LETTERS
+from lanefix.gnss.signals import system_bits
 from lanefix.gnss.station import Stations
 from lanefix.solver import single
 from lanefix.solver.differences import Differences
@@ -65,9 +65,7 @@ class Solver:
         settings, solution = self._settings, self._solution
         solution.clear()
         self._orbits.begin_epoch(rover.time_ms)
-        self._systems = 0
-        for letter in settings.systems:
-            self._systems |= 1 << SYSTEM_LETTERS.index(letter)
+        self._systems = system_bits(settings.systems)
         self._min_sine = sin(radians(settings.elevation_mask_deg))
         reason = self._solve_relative(rover, base) if base else "NO_BASE"
         if reason:

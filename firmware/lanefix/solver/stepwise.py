@@ -2,6 +2,7 @@
 
 from math import exp, log, sqrt
 
+from lanefix.kernels.matrix import packed
 from lanefix.solver.combinations import Combinations
 from lanefix.solver.estimate import Estimate
 from lanefix.solver.integer_search import Lambda
@@ -135,8 +136,7 @@ class Stepwise:
         for index, row in enumerate(rows):
             search.ambiguities[index] = estimate.mean[row]
             for other in range(index + 1):
-                at = (rows[other] * (rows[other] + 1) >> 1) + row
-                search.lower[index][other] = estimate.covariance[at]
+                search.lower[index][other] = estimate.covariance[packed(rows[other]) + row]
         verdict.risk, verdict.reason = 1.0, "SEARCH_LIMIT"
         if not search.decorrelate(count):
             return False
