@@ -28,9 +28,9 @@ class Tally:
         self.log_unsearched = -1e3  # the weight of the hypotheses that have had no search
         self._log_lead = -1e30
         # What `risk` leaves: each search's share of all weight, that of the rest, the risk before
-        # any caution, and how much of that remains though the integers be right.
+        # any caution, how much of that remains though the integers be right, and the most weight.
         self.shares: list[float] = []
-        self.unsearched = self.plain_risk = self.looseness = 0.0
+        self.unsearched = self.plain_risk = self.looseness = self.evidence = 0.0
 
     def add(self, log_chance: float, verdict: Verdict) -> bool:
         """Return whether this search's position has the most weight so far."""
@@ -51,7 +51,7 @@ class Tally:
         unsearched = safe_exp(self.log_unsearched - most)
         total = sum(shares) + unsearched
         risk = self.unsearched = unsearched / total
-        self.looseness = 0.0
+        self.looseness, self.evidence = 0.0, safe_exp(most)
         for at, found in enumerate(self._found):
             shares[at] /= total
             astray, is_near = _astray(offset_m, found)

@@ -10,20 +10,16 @@ from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import difference_ms
 from lanefix.kernels.compat import const
 from lanefix.solution import NARROW
+from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
 from lanefix.solver.estimate import REALS
 from lanefix.solver.resolver import Resolver
 from lanefix.solver.sky import Sky
-from lanefix.solver.verdict import Verdict, log_evidence, misfit_spread
+from lanefix.solver.verdict import Verdict, is_elsewhere, log_evidence, misfit_spread
 
-_VARIANCES_M2 = (0.01**2, 0.01**2, 0.025**2)  # of the anchor: east, north and up
-_SAME_PLACE_M2 = 0.07**2  # horizontally; twice the distance in height
+_VARIANCES_M2 = (constants.ANCHOR_ACROSS_M**2,) * 2 + (constants.ANCHOR_UP_M**2,)
 _FRESH_REFLECTIONS_MS = const(120_000)  # before which a second fix is no second opinion
 _LEAST_GAIN = 0.1  # of a fix on the anchor, which so follows a creep
-# The odds that the site has just moved into a given cubic metre. A real site seldom does, but the
-# answer must hold when it has. So each epoch has to show by itself that the old place still fits.
-_MOVED_PER_M3 = 0.3
-_LOG_LEAST_PER_M3 = log(0.03)  # that the code gives the anchor, however far reflections put it
 _MOST_DOUBT = 1e6
 
 
@@ -40,8 +36,8 @@ class Anchor:
         self._doubt = 1.0  # a factor on the odds of a move, from the epochs since the last fix
 
     def agrees(self, verdict: Verdict) -> bool:
-        east, north, up = [a - b for a, b in zip(self._offset_m(), verdict.offset_m)]  # noqa: B905
-        return east * east + north * north + 0.25 * up * up < _SAME_PLACE_M2
+        anchor_m = self._offset_m()
+        return not is_elsewhere(*[anchor_m[axis] - verdict.offset_m[axis] for axis in range(3)])
 
     def confirm(self, fix: Verdict) -> None:
         """Take a fix that needed no help. One that lies elsewhere starts a new anchor."""
@@ -73,9 +69,9 @@ class Anchor:
         # At rest, what the search has not seen lies near the anchor too, and is no risk.
         verdict.log_evidence += log(1.0 - verdict.risk + 1e-9)
         by_code = log_evidence(REALS, log_determinant, misfit, self._resolver.beam.belief)
-        verdict.log_evidence += max(by_code, _LOG_LEAST_PER_M3)
+        verdict.log_evidence += max(by_code, log(constants.ANCHOR_LEAST_PER_M3))
         lane, verdict.lane, verdict.risk = verdict.lane, NARROW, 0.0
-        tally.add(log(chance / (_MOVED_PER_M3 * self._doubt) + 1e-30), verdict)
+        tally.add(log(chance / (constants.MOVED_PER_M3 * self._doubt) + 1e-30), verdict)
         if lane == NARROW and self._release(anchor_m, verdict):
             return tally.risk(verdict.offset_m)
         return 1.0

@@ -18,6 +18,7 @@ from lanefix.solver.verdict import (
     LEAST_NARROW,
     LOG_ODDS_OF_NO_MODEL,
     Verdict,
+    is_elsewhere,
     log_evidence,
     misfit_spread,
     safe_exp,
@@ -28,7 +29,6 @@ _DECORRELATIONS = const(2)  # at one step
 _USELESS_CYCLES2 = const(0.16)  # above this, and with the position known, the rest stay float
 _KNOWN_M2 = const(0.0025)
 _SETTLED_M2 = const(0.0016)  # below this, later steps cannot move a candidate far
-_SAME_PLACE_M2 = const(0.0049)  # horizontally; twice the distance in height
 _LOG_SURE = const(-4.5)
 
 # Places in the tally. The first three hold east, north and up.
@@ -59,11 +59,8 @@ class Beam:
 
     def search(self, failure_probability: float, verdict: Verdict) -> None:
         """Use up the estimate's ambiguities, and give the position that the best candidate has."""
-        estimate, candidates, reach = (
-            self._estimate,
-            self.candidates,
-            8.0 - 4.0 * log(failure_probability),
-        )
+        estimate, candidates = self._estimate, self.candidates
+        reach = 8.0 - 4.0 * log(failure_probability)
         self._begin(reach)
         size = tries = 0
         while row := candidates.round_while_safe():
@@ -150,8 +147,7 @@ class Beam:
         candidates, tally, misfit = self.candidates, self._tally, self.candidates.misfit[rank]
         self._likelihood[rank] = weight = candidates.likelihood(misfit)
         apart_m = [candidates.value(rank, axis) - candidates.value(0, axis) for axis in range(3)]
-        east, north, up = apart_m
-        is_rival = east * east + north * north + 0.25 * up * up > _SAME_PLACE_M2
+        is_rival = is_elsewhere(*apart_m)
         raise_to(tally, _RIVAL, is_rival * (self._limit - misfit))
         add_to(tally, _ALL, weight)
         add_to(tally, _MISFIT, weight * misfit)

@@ -1,4 +1,4 @@
-"""The constants of the noise model and of the prior odds. `make fit` refits them."""
+"""The constants of the noise model and of the prior odds. `make fit` refits them, but the last."""
 
 # A code's variance, over that of `code_sigma_m`: a sum of three parts, times the rest.
 CODE_FLOOR = 0.23
@@ -8,10 +8,10 @@ CODE_PER_WEAK_DB = 0.29  # the log of what that part gains with each dB less
 CODE_PER_LOSS_DB = 0.11  # likewise of the whole, with each dB that one end lacks of the other
 CODE_WITHOUT_PHASE = 4.5  # a receiver that cannot hold the phase often has only a reflection
 
-# A phase's variance, over that of `phase_sigma_m`, in the same form.
-PHASE_FLOOR = 0.11
-PHASE_SLANT = 0.21
-PHASE_WEAK = 0.72
+# A phase's variance on L1, over that of `phase_sigma_m`, in the same form.
+PHASE_FLOOR = 0.098
+PHASE_SLANT = 0.188
+PHASE_WEAK = 0.64
 PHASE_PER_WEAK_DB = 0.216
 PHASE_PER_LOSS_DB = 0.05
 PHASE_SHARED = 0.47  # what a satellite's carriers have in common, over their mean variance
@@ -24,38 +24,70 @@ CODE_SHARED = 0.27  # how much the satellite's mean residual counts against each
 POSITION_MARGIN = 1.05  # on the variance of the code position
 POSITION_PER_LOSS_DB = 0.05  # the log of what that gains with the sky's mean loss
 PHASE_PER_SKY_LOSS_DB = 0.2  # likewise for all phase variances
-PHASE_BY_CODE = 0.33  # the power of the code's noise level by which they grow too
+PHASE_BY_CODE = 0.22  # the power of the code's noise level by which they grow too
+
+# The odds of a wrong fix.
 NO_MODEL = 0.006  # odds that the phases have no integer structure, under an open sky
-NO_MODEL_PER_LOSS_DB = 1.05
-LOST_ASTRAY = 0.35  # the share that lies elsewhere, of the candidates that the beam lets go
+NO_MODEL_PER_LOSS_DB = 0.7
+NO_MODEL_SEEN = 1.2  # added to them where no recent epoch showed any
+LOST_ASTRAY = 0.25  # the share that lies elsewhere, of the candidates that the beam lets go
 CAUTION = 8.0  # added to the factor on the odds of a wrong fix, where no recent epoch was clear
+TROPICAL_CAUTION = 1.2  # likewise at the equator, before any learning
 ONE_FAULT = 0.2  # odds that the satellite which fits worst is bad
+FAULT_CAUTION = 3.0  # the factor for a fix without it: where one is bad, another may be
+ACROSS_MARGIN = 1.3  # on the variances of a fixed position, for the chance that it is wrong
+UP_MARGIN = 0.7
 
 # How many residuals an expected noise level counts for, before any learning and after.
 CODE_BELIEF = 4.7
 CODE_BELIEF_LEARNT = 20.0
 PHASE_BELIEF = 4.6
-PHASE_BELIEF_LEARNT = 100.0
+PHASE_BELIEF_LEARNT = 150.0
+DISTRUST_BELIEF = 3.5  # and that of one satellite
 
 # The ionosphere's median sigma, over `ionosphere_ppm`.
-IONOSPHERE_MEDIAN = 0.156
-IONOSPHERE_SATURATION = 0.235  # the power by which that falls behind the length, from 20 km on
-IONOSPHERE_TROPICS = 45.0  # added to the factor on its variance at the equator
-TROPICAL_CAUTION = 1.2  # and to that on the odds of a wrong fix, before any learning
-IONOSPHERE_PER_M2 = (
-    0.027  # added to the factor on its variance with the square of the whole vertical delay
-)
-IONOSPHERE_SLOPE = 0.19  # variance of a part common to all satellites, over that of their own
+IONOSPHERE_MEDIAN = 0.18
+IONOSPHERE_SATURATION = 0.35  # the power by which that falls behind the length, from 20 km on
+IONOSPHERE_TROPICS = 40.0  # added to the factor on its variance at the equator
+IONOSPHERE_PER_M2 = 0.015  # and with the square of the whole vertical delay
+IONOSPHERE_TILT = 1.12  # variance of a tilt across a full sky, over that of a satellite's own
 # How steeply the odds of a sigma fall to both sides of the median, before any learning and after.
-IONOSPHERE_STEEPNESS = 1.9
-IONOSPHERE_STEEPNESS_LEARNT = 8.0
+IONOSPHERE_STEEPNESS = 1.6
+IONOSPHERE_STEEPNESS_LEARNT = 16.0
 IONOSPHERE_SURPRISE = 0.04  # the least chance that what was learnt no longer holds
 VIRTUAL_CHANCE = 0.04  # that a base is virtual and does not say so
 
 TURBULENCE_M2_PER_KM = 2.7e-08
-ZENITH_M2_AT_1_KM = 5.5e-08  # grows as the length to the power of 1.5
+ZENITH_M2_AT_1_KM = 4.1e-08  # grows as the length to the power of 1.5
 ZENITH_M_PER_M_OF_RISE = 2.9e-5
 CLOCK_M2_PER_S = 5.9e-7  # of the base data's age
 ANTENNA_M2 = 1.6e-4  # of the phase centres' heights, from one frequency to another
-ACROSS_MARGIN = 1.0  # on the variances of a fixed position, for the chance that it is wrong
-UP_MARGIN = 0.7
+
+# Set by hand from here on: the cases are too few or too short to tell these.
+
+SAME_PLACE_M2 = 0.0036  # horizontally, within which positions agree; twice the distance in height
+FULL_SKY = 16.0  # satellites. Fewer lie far apart, and share less of the ionosphere.
+IONOSPHERE_NOTABLE_M = 0.0035  # less is lost in the usual noise of phases
+IONOSPHERE_M_PER_S = 4e-4  # of the base data's age
+TROPIC_SINE = 0.42  # of the latitude
+VIRTUAL_KM = 15.0  # to the real station, unless message 1032 tells
+# From one guess to the next: around the expected one before any learning and after, and farther up.
+STEP = 2.1
+STEP_LEARNT = 1.42
+FAR_STEP = 2.7
+
+MEMORY = 0.97  # of what was learnt, at each epoch
+CODE_MEMORY = 0.9  # code has far more redundancy, so its level can follow faster
+CODE_LIFE_S = 120.0  # of the distrust in a satellite
+PHASE_LIFE_S = 300.0
+DISTRUST_RISK = 0.02  # past which a position teaches none
+DISTRUST_MOST = 29.0
+DISTRUST_MOST_SQUARE = 16.0  # of one residual
+
+# A site at rest.
+ANCHOR_ACROSS_M = 0.01  # sigmas
+ANCHOR_UP_M = 0.025
+# The odds that the site has just moved into a given cubic metre. A real site seldom does, but the
+# answer must hold when it has. So each epoch has to show by itself that the old place still fits.
+MOVED_PER_M3 = 0.3
+ANCHOR_LEAST_PER_M3 = 0.03  # that the code gives the anchor, however far reflections put it

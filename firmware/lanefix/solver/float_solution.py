@@ -54,9 +54,10 @@ class FloatSolution:
         self._add_outer(self._antenna, given.antenna_variance)
         for self._lag in range(1, min(siblings, phases)):  # noqa: B020
             self._fill_block(phases - self._lag)
-        if given.gradient_share:
-            self._slope_row(phases)
-            self._add_outer(estimate.column, given.gradient_share)
+        if given.tilt_share:
+            self._tilt_row(phases)
+            self._add_outer(estimate.column, given.tilt_share)
+            self._add_outer(estimate.mean, given.tilt_share)
         if fit.is_coupled:
             self._couple_row(estimate.size)
             for fit.nth in range(siblings):  # noqa: B020
@@ -137,11 +138,16 @@ class FloatSolution:
         add_to(estimate.covariance, look_up(ROW_STARTS, row) + other, shared)
 
     @formula
-    def _slope_row(self, index: int) -> None:
-        """A slope of the ionosphere along the baseline. Code would say little about it."""
+    def _tilt_row(self, index: int) -> None:
+        """The ionosphere's tilts to east and north, in two vectors that are free for now.
+
+        They look like a move of the rover, and code would say little about them.
+        """
         given, estimate, row = self._given, self._estimate, REALS + index
-        sigma_m = sqrt(given.ionosphere_variance[given.owner[estimate.tag[row]]])
-        estimate.column[row] = sigma_m * self._per_delay[row]
+        place = given.owner[estimate.tag[row]]
+        cycles = sqrt(given.ionosphere_variance[place]) * self._per_delay[row]
+        estimate.column[row] = cycles * given.per_east[place]
+        estimate.mean[row] = cycles * given.per_north[place]
 
     def _gain(self, row: int) -> "tuple[int, float]":
         """A row's satellite, and how far that one's code speaks of the row through its delay."""

@@ -1,23 +1,17 @@
 """A ladder of guesses at how much the ionosphere differs between the ends, each with its chance."""
 
-from math import exp, log, sqrt
+from math import exp, log
 
 from lanefix.gnss.atmosphere import ionosphere_mapping
 from lanefix.kernels.compat import const
-from lanefix.kernels.formula import formula, record_formulas
+from lanefix.kernels.formula import formula, record_formulas, sqrt
 from lanefix.kernels.matrix import floats
 from lanefix.solver import constants
 from lanefix.solver.measurements import Measurements
 from lanefix.solver.noise import Noise
 
 RUNGS = const(6)  # one below the expected sigma, that sigma, and four above
-_NOTABLE_M = 0.0035  # less is lost in the usual noise of phases, so one rung serves for all of it
-_LEAST_SHARE = 0.22  # of that, which the lowest rung keeps
-# From one rung to the next: around the expected one before any learning and after, and farther up.
-_STEP, _STEP_LEARNT, _FAR_STEP = 2.1, 1.42, 2.7
-_PER_S_OF_AGE_M = 4e-4
-_TROPIC_SINE = 0.42
-_VIRTUAL_KM = 15.0  # to the real station, unless message 1032 tells
+_LEAST_SHARE = const(0.22)  # of a notable sigma. The lowest rung serves for all under that.
 
 
 class Guesses:
@@ -26,10 +20,8 @@ class Guesses:
     def __init__(self, noise: Noise, given: Measurements) -> None:
         self._noise, self._given = noise, given
         self.sigma_m, self.chance = floats(RUNGS), floats(RUNGS)
-        self._near_m = self._far_m = self._virtual = self._tropical = self._steady_m2 = (
-            0.0  # see `expect`
-        )
-        self._variance_m2 = self._known = self._centre_m = self._unlearnt_m = 0.0
+        self._near_m = self._far_m = self._virtual = self._tropical = 0.0  # see `expect`
+        self._steady_m2 = self._variance_m2 = self._known = self._centre_m = self._unlearnt_m = 0.0
         record_formulas(self)
 
     def expect(
@@ -39,31 +31,30 @@ class Guesses:
 
         For a base that says it is virtual, `real_km` is not 0, and negative if unknown.
         """
-        self._tropical = exp(-((sine_latitude / _TROPIC_SINE) ** 4))
+        self._tropical = exp(-((sine_latitude / constants.TROPIC_SINE) ** 4))
         ppm *= constants.IONOSPHERE_MEDIAN * sqrt(
             (1.0 + constants.IONOSPHERE_TROPICS * self._tropical)
             * (1.0 + constants.IONOSPHERE_PER_M2 * self._given.shared_ionosphere_m**2)
         )
         self._near_m = _median_m(ppm, length_km)
-        self._far_m = _median_m(ppm, max(length_km, real_km if real_km > 0.0 else _VIRTUAL_KM))
+        far_km = real_km if real_km > 0.0 else constants.VIRTUAL_KM
+        self._far_m = _median_m(ppm, max(length_km, far_km))
         self._virtual = 0.5 if real_km else constants.VIRTUAL_CHANCE
-        self._steady_m2 = (_PER_S_OF_AGE_M * age_s) ** 2
+        self._steady_m2 = (constants.IONOSPHERE_M_PER_S * age_s) ** 2
 
     def lay_out(self, phase_level: float) -> None:
         """`phase_level` is the factor that is expected on the phases' variances."""
         noise, sigma_m = self._noise, self.sigma_m
         known = noise.experience / (noise.experience + 3.0)
         self._known = known = known * (1.0 - constants.IONOSPHERE_SURPRISE)
-        notable_m, step = (
-            _NOTABLE_M * sqrt(max(phase_level, 1.0)),
-            _STEP + (_STEP_LEARNT - _STEP) * known,
-        )
+        notable_m = constants.IONOSPHERE_NOTABLE_M * sqrt(max(phase_level, 1.0))
+        step = constants.STEP + (constants.STEP_LEARNT - constants.STEP) * known
         self._unlearnt_m = max(self._near_m, _LEAST_SHARE * notable_m)
         self._centre_m = max(self._unlearnt_m * noise.ionosphere, _LEAST_SHARE * notable_m)
         sigma_m[1] = max(self._centre_m, notable_m)
         sigma_m[0], sigma_m[2] = min(self._centre_m, sigma_m[1] / step), sigma_m[1] * step
         for rung in range(3, RUNGS):
-            sigma_m[rung] = sigma_m[rung - 1] * _FAR_STEP
+            sigma_m[rung] = sigma_m[rung - 1] * constants.FAR_STEP
         edge_m, before = sigma_m[1] / sqrt(step), 1.0
         for rung in range(RUNGS - 1):  # each gets the chance of the sigmas that are nearest to it
             above = self._chance_above(sqrt(sigma_m[rung] * sigma_m[rung + 1]) if rung else edge_m)
@@ -79,12 +70,12 @@ class Guesses:
 
     def caution(self) -> float:
         """A factor on the odds of a wrong fix. In the tropics the delays are patchy, too."""
-        unknown = (1.0 - self._known) * min(self._near_m / _NOTABLE_M, 1.0)
+        unknown = (1.0 - self._known) * min(self._near_m / constants.IONOSPHERE_NOTABLE_M, 1.0)
         return 1.0 + constants.TROPICAL_CAUTION * self._tropical * unknown
 
     def above(self, rung: int, spread: float) -> "list[int]":
         """The rungs that could explain a misfit with this factor on the variances, best first."""
-        is_far_below = 1.01 * _STEP * self.sigma_m[0] < self.sigma_m[1]
+        is_far_below = 1.01 * constants.STEP * self.sigma_m[0] < self.sigma_m[1]
         first = max(rung, is_far_below) + 1
         best = first + int(0.7 * log(spread))
         near = (best, best + 1, best - 1) if spread > 2.5 else (best,)
@@ -100,10 +91,13 @@ class Guesses:
 
     def take(self, rung: int) -> None:
         """Give the measurements this guess's variances."""
-        self.assume(self.sigma_m[rung] ** 2 + self._steady_m2, constants.IONOSPHERE_SLOPE)
+        tilt = (
+            constants.IONOSPHERE_TILT * min(self._given.satellites / constants.FULL_SKY, 1.0) ** 3
+        )
+        self.assume(self.sigma_m[rung] ** 2 + self._steady_m2, tilt)
 
-    def assume(self, variance_m2: float, slope_share: float) -> None:
-        self._variance_m2, self._given.gradient_share = variance_m2, slope_share
+    def assume(self, variance_m2: float, tilt_share: float) -> None:
+        self._variance_m2, self._given.tilt_share = variance_m2, tilt_share
         self._map(self._given.satellites)
 
     def learn(self, tried: "list[int]", shares: "list[float]") -> None:
@@ -121,14 +115,15 @@ class Guesses:
             weight *= shares[at] / self.chance[rung]
             after, log_after = after + weight, log_after + weight * log(ratio)
         shift = log_after / after - log_before / before
-        sigma_m = self._centre_m * exp(shift * (1.0 - 0.75 * self._known))
+        sigma_m = self._centre_m * exp(shift * (1.0 - 0.85 * self._known))
         noise.ionosphere = min(sigma_m, 10.0) / self._unlearnt_m
         noise.experience = 0.98 * noise.experience + 1.0
 
     @formula
     def _map(self, place: int) -> None:
+        """Towards the horizon the two ends' paths come closer, so this lags the whole delay."""
         mapping = ionosphere_mapping(self._given.sine[place])
-        self._given.ionosphere_variance[place] = self._variance_m2 * mapping * mapping
+        self._given.ionosphere_variance[place] = self._variance_m2 * mapping * sqrt(mapping)
 
 
 def _median_m(ppm: float, length_km: float) -> float:

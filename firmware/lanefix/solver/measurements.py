@@ -27,7 +27,7 @@ class Measurements:
         self.troposphere_variance = 0.0  # of the zenith delay
         self.shared_ionosphere_m = 0.0  # the expected vertical delay, common to all satellites
         self.shared_ionosphere_variance = 0.0
-        self.gradient_share = 0.0  # a further delay common to all, as a share of their variances
+        self.tilt_share = 0.0  # a delay that grows across the sky, as a share of their variances
         self.antenna_variance = 0.0  # of the phase centre's height, per unit of ionosphere factor
 
         self.satellite = bytearray(max_satellites)

@@ -1,16 +1,15 @@
-"""How far the noise stands from the settings: all that one epoch passes on to the next."""
+"""How far the whole sky's noise stands from the settings, by the epochs before."""
 
 from math import exp, log
 
+from lanefix.kernels.compat import const
 from lanefix.solver import constants
 
-_MEMORY = 0.98  # of the evidence so far, at each epoch
-_CODE_MEMORY = 0.9  # code has far more redundancy, so it can follow faster
-_FIRST_RECORD = 0.8
-_RECORD_RATE = 0.04
-_CLEAR_RISK = 0.1
-_PAUSE_S = 600
-_FADE_S = 3600.0
+_FIRST_RECORD = const(0.8)
+_RECORD_RATE = const(0.04)
+_CLEAR_RISK = const(0.1)
+_PAUSE_S = const(600)
+_FADE_S = const(3600.0)
 
 
 class Scale:
@@ -51,9 +50,9 @@ class Noise:
     """No ambiguity and no position is kept here, so a cycle slip cannot reach the next epoch."""
 
     def __init__(self) -> None:
-        self.code = Scale(4.0, _CODE_MEMORY, 0.01, 1000.0)
-        self.code_position = Scale(9.0, _MEMORY, 0.5, 10.0)  # errors that residuals do not show
-        self.phase = Scale(10.0, _MEMORY, 0.01, 100.0)
+        self.code = Scale(4.0, constants.CODE_MEMORY, 0.01, 1000.0)
+        self.code_position = Scale(9.0, constants.MEMORY, 0.5, 10.0)  # what residuals do not show
+        self.phase = Scale(10.0, constants.MEMORY, 0.01, 100.0)
         self.reset()
 
     def reset(self) -> None:
@@ -62,32 +61,34 @@ class Noise:
         self.ionosphere = 1.0  # a factor on its sigma
         self.experience = 0.0  # how many epochs have told of that
         self._record = _FIRST_RECORD  # the share of recent epochs that had a clear winner
-        self.epochs, self._time_s = 0, -1
+        self._formless = 0.0  # and of those whose phases showed no integer structure
+        self.epochs = 0
 
-    def begin_epoch(self, time_s: int) -> None:
+    def begin_epoch(self, pause_s: float) -> None:
         """After a long pause, as when the board has slept, trust the past less."""
-        pause_s = (time_s - self._time_s) % 604800
-        if self._time_s >= 0 and pause_s > _PAUSE_S:
+        if pause_s > _PAUSE_S:
             kept = exp(-min((pause_s - _PAUSE_S) / _FADE_S, 20.0))
             for scale in (self.code, self.code_position, self.phase):
                 scale.fade(kept)
             self.ionosphere = max(self.ionosphere, self.ionosphere**kept)
             self.experience *= kept
             self._record = min(self._record, _FIRST_RECORD + (self._record - _FIRST_RECORD) * kept)
-        self.epochs, self._time_s = (self.epochs + 1) & 0xFFFF, time_s
+        self.epochs = (self.epochs + 1) & 0xFFFF
 
     def level(self, code_level: float, loss_db: float) -> float:
         """A factor on all phase variances. They are poor where the codes are, and signals weak."""
         by_code: float = (code_level * self.code.value) ** constants.PHASE_BY_CODE
         return self.phase.value * by_code * exp(constants.PHASE_PER_SKY_LOSS_DB * loss_db)
 
-    def learn_record(self, risk: float) -> None:
+    def learn_record(self, risk: float, evidence: float) -> None:
         self._record += _RECORD_RATE * ((risk < _CLEAR_RISK) - self._record)
+        self._formless += _RECORD_RATE * (1.0 / (1.0 + evidence) - self._formless)
 
-    def log_no_model(self, loss_db: float) -> float:
-        """The odds that the phases have no integer structure. They follow the recent failures."""
-        odds = constants.NO_MODEL * (1.02 - self._record) / (1.02 - _FIRST_RECORD)
-        return log(odds) + constants.NO_MODEL_PER_LOSS_DB * loss_db
+    def log_no_model(self, code_level: float, loss_db: float) -> float:
+        """The odds that the phases have no integer structure, so that any fit is chance."""
+        odds = constants.NO_MODEL * exp(constants.NO_MODEL_PER_LOSS_DB * loss_db)
+        odds += constants.NO_MODEL_SEEN * self._formless
+        return log(odds * max(code_level * self.code.value, 1.0))
 
     def caution(self) -> float:
         """A factor on the odds of a wrong fix. Where most epochs fail, a pass may be luck."""

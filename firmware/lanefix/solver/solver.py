@@ -6,7 +6,7 @@ from lanefix.counters import Counters
 from lanefix.gnss.ephemerides import Ephemerides
 from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.geodesy import UNITS_PER_M
-from lanefix.gnss.gpstime import difference_ms
+from lanefix.gnss.gpstime import WEEK_MS, difference_ms
 from lanefix.gnss.signals import system_bits
 from lanefix.solution import CODE, SINGLE, Solution
 from lanefix.solver.base_check import BaseCheck
@@ -32,6 +32,7 @@ _LONGEST_BASELINE_M = 1000000
 _MARGIN = 1.6
 _FIXED_HEIGHT_MARGIN = 1.25
 _LEAST_VARIANCE_M2 = 1e-6
+_FOR_EVER_S = 1e6
 
 
 class Solver:
@@ -60,7 +61,7 @@ class Solver:
         self._trial = Trial(settings, noise, self._resolver, self._weights)
         self.velocity = Velocity(settings, sky, counters)
         self._base_position: tuple[int, int, int] | None = None
-        self._systems, self._min_sine = 0, 0.0
+        self._systems, self._min_sine, self._time_ms = 0, 0.0, 0
         self._solution = Solution()
 
     def solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
@@ -131,9 +132,13 @@ class Solver:
         """Keep of the earlier epochs what the settings allow, and nothing from another base."""
         trial, is_new = self._trial, origin != self._base_position
         self._base_position = origin
+        pause_s = 1e-3 * ((time_ms - self._time_ms) % WEEK_MS)
+        self._time_ms = time_ms
         if is_new or not self._settings.learn:
             self._noise.reset()
-        self._noise.begin_epoch(time_ms // 1000)
+            pause_s = _FOR_EVER_S
+        self._noise.begin_epoch(pause_s)
+        self._weights.distrust.fade(pause_s)
         if is_new or self._settings.motion != "static":
             trial.anchor = None
         if self._settings.motion == "static":
@@ -143,16 +148,12 @@ class Solver:
             trial.anchor.time_ms = time_ms
 
     def _weigh(self, origin: "tuple[int, int, int]", age_s: float) -> None:
-        given, vertical, real = (
-            self._resolver.given,
-            self._check.vertical,
-            self._stations.physical_position,
-        )
+        given, vertical = self._resolver.given, self._check.vertical
         given.shared_ionosphere_m = vertical.delay_m
         given.shared_ionosphere_variance = vertical.variance_m2
         self._weights.weigh_codes(age_s)
         real_km = -1.0 if self._stations.is_virtual else 0.0
-        if real:
+        if real := self._stations.physical_position:
             real_km = 1e-7 * sqrt(sum([float(real[at] - origin[at]) ** 2 for at in range(3)]))
         ppm, length_km = self._settings.ionosphere_ppm, 1e-3 * self._differences.length_m
         self._trial.guesses.expect(ppm, self.sky.frame.sin_lat, length_km, real_km, age_s)

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from lanefix.settings import Settings
     from lanefix.solver.anchor import Anchor
 
-_FREE_IONOSPHERE_M2 = 9.0  # far past what code leaves; more only drowns the lanes in rounding
+_FREE_IONOSPHERE_M2 = const(9.0)  # far past what code leaves; more drowns the lanes in rounding
 _WORK_PER_CANDIDATE = const(175)  # which bounds the cost of the worst epoch
 _WORK_PER_AMBIGUITY = const(10)  # where a child in the beam is 1
-_MINOR = 0.2  # of the risk: unsearched guesses with less are not worth a search
-_POOR_FIT = 1.7  # a factor on the variances that calls for a look at higher guesses
-_MORE_THAN_ONE_FAULT = 4.0  # such a factor, though the suspect is out
-_SUSPECT_MISFIT = 4.0  # of one ambiguity, for its satellite to be tried without
+_MINOR = const(0.1)  # of the risk: unsearched guesses with less are not worth a search
+_POOR_FIT = const(1.7)  # a factor on the variances that calls for a look at higher guesses
+_MORE_THAN_ONE_FAULT = const(4.0)  # such a factor, though the suspect is out
+_SUSPECT_MISFIT = const(4.0)  # of one ambiguity, for its satellite to be tried without
 _EPOCHS_PER_LOOK_ASIDE = const(16)  # so that learning goes on while every epoch is clear
 _ANCHORED_SEARCHES = const(3)
 
@@ -61,7 +61,7 @@ class Trial:
         self._weights.weigh_phases()
         misfit, beam.lost_astray = fit.misfit, constants.LOST_ASTRAY
         beam.belief = noise.phase.belief(constants.PHASE_BELIEF, constants.PHASE_BELIEF_LEARNT)
-        beam.log_no_model = noise.log_no_model(loss_db)
+        beam.log_no_model = noise.log_no_model(fit.noise_level(), loss_db)
         margin = constants.POSITION_MARGIN * safe_exp(constants.POSITION_PER_LOSS_DB * loss_db)
         search = resolver.search_wide_lanes if is_widelane else self._fix
         if not resolver.conclude(solution, margin * noise.code_position.value, search):
@@ -78,7 +78,9 @@ class Trial:
         is_stepwise, has_suspect = resolver.is_stepwise(), self._suspect >= 0 and self._has_time()
         if risk > resolver.clear_risk() and has_suspect and not is_stepwise:
             risk = self._search_without_suspect(risk)
-        self._noise.learn_record(self._tally.plain_risk)
+        self._noise.learn_record(self._tally.plain_risk, self._tally.evidence)
+        if risk < constants.DISTRUST_RISK and self._settings.learn:
+            self._weights.distrust.learn(self._lead.offset_m)
         if is_stepwise:
             self._fix_stepwise()
             return
@@ -165,7 +167,9 @@ class Trial:
         self._resolver.given.drop_phases(self._suspect)
         if not self._search_again(self._rung, chance):
             return risk
-        self._resolver.doubted += self._lead is not lead
+        if self._lead is not lead:
+            self._resolver.doubted += 1
+            self._tally.caution *= constants.FAULT_CAUTION
         new_risk = self._tally.risk(self._lead.offset_m)
         return max(new_risk, risk) if self._spread() > _MORE_THAN_ONE_FAULT else new_risk
 

@@ -4,6 +4,7 @@ from math import exp
 
 from lanefix.kernels.formula import decay, log
 from lanefix.solution import FLOAT
+from lanefix.solver import constants
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,6 +43,11 @@ def likelihood_ratio(
 def misfit_spread(count: int, misfit: float, belief: float = BELIEF) -> float:
     """The factor on all variances that a misfit calls for."""
     return (belief + misfit) / (belief + count)
+
+
+def is_elsewhere(east_m: float, north_m: float, up_m: float) -> bool:
+    """Whether positions so far apart are rivals."""
+    return east_m * east_m + north_m * north_m + 0.25 * up_m * up_m > constants.SAME_PLACE_M2
 
 
 def safe_exp(exponent: float) -> float:

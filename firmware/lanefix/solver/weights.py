@@ -9,6 +9,7 @@ from lanefix.kernels.formula import (
     floor,
     formula,
     larger,
+    look_up,
     nearest,
     record_formulas,
     smaller,
@@ -18,7 +19,8 @@ from lanefix.kernels.matrix import floats, kernels
 from lanefix.solver import constants
 from lanefix.solver.code_fit import CodeFit
 from lanefix.solver.differences import Differences
-from lanefix.solver.measurements import Measurements
+from lanefix.solver.distrust import Distrust
+from lanefix.solver.measurements import IONOSPHERE_FACTOR, Measurements
 from lanefix.solver.noise import Noise
 
 TYPE_CHECKING = False
@@ -56,6 +58,7 @@ class Weights:
     ) -> None:
         self._settings, self._noise, self._orbits, self._fit = settings, noise, orbits, fit
         self._ends, self._pairs, self._out = ends, ends.pairs, out
+        self.distrust = Distrust(out, fit, ends.pairs.has_phase)
         self.mean_loss_db = 0.0
         self._code_m2 = self._phase_m2 = self._level = self._turbulence_m2 = 0.0
         self._orbit_m2 = self._steady_m2 = 0.0
@@ -125,9 +128,12 @@ class Weights:
         dbhz, slant = _strength_dbhz(cn0, base_cn0, out.band[signal], sine), 1.0 / (sine * sine)
         code = constants.CODE_FLOOR + constants.CODE_SLANT * slant + self._code_weak[dbhz]
         code *= self._code_loss[loss_db] * where(has_phase, 1.0, constants.CODE_WITHOUT_PHASE)
-        out.code_variance[signal] = self._code_m2 * code
+        satellite = out.satellite[place]
+        out.code_variance[signal] = self._code_m2 * code * (1.0 + self.distrust.code[satellite])
         phase = constants.PHASE_FLOOR + constants.PHASE_SLANT * slant + self._phase_weak[dbhz]
-        phase_m2 = self._phase_m2 * phase * self._phase_loss[loss_db]
+        phase *= self._phase_loss[loss_db] * (1.0 + self.distrust.phase[satellite])
+        # Noise is of cycles, and the ionosphere's factor is the square of the wavelength's.
+        phase_m2 = self._phase_m2 * phase * look_up(IONOSPHERE_FACTOR, out.band[signal])
         add_to(self._phases_m2, place, phase_m2)
         out.phase_variance[signal] = phase_m2 * has_phase
 
@@ -145,7 +151,7 @@ class Weights:
         decay, slant = 1.0 + stale * stale * stale, out.per_troposphere[place]
         mean_m2 = self._factor(place) * self._phases_m2[place] / out.signal_count(place)
         out.range_variance[place] = (
-            self._level * self._turbulence_m2 * slant * slant
+            self._level * self._turbulence_m2 * slant
             + constants.PHASE_SHARED * mean_m2
             + self._orbit_m2 * decay * decay
             + self._steady_m2
