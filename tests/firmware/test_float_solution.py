@@ -95,6 +95,20 @@ def test_it_equals_dense_least_squares(ionosphere_m2):
     assert unpacked(estimate) == pytest.approx(covariance, abs=2e-4 * covariance.max())
 
 
+def test_a_tilt_of_the_ionosphere_adds_to_the_ambiguities_alone():
+    given = measurements(1e-4)
+    level, _ = formed(given)
+    given.tilt_share = 2.0
+    tilted, _ = formed(given)
+    places, bands = (np.array(column[: given.signals]) for column in (given.owner, given.band))
+    cycles = 0.01 * np.take(CYCLES_PER_M, bands) * np.take(IONOSPHERE_FACTOR, bands)
+    slopes = np.pad(
+        cycles * np.take([given.per_east, given.per_north], places, 1), [(0, 0), (3, 0)]
+    )
+    assert unpacked(tilted) - unpacked(level) == pytest.approx(2.0 * slopes.T @ slopes, abs=1e-4)
+    assert tilted.mean == level.mean
+
+
 def test_lanes_lose_nothing_and_are_wide_even_across_references():
     given = measurements(1e-7)
     plain, lanes = [], None

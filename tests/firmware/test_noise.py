@@ -10,7 +10,7 @@ def learnt(truth, epochs, trust=1.0):
     noise = Noise()
     for squares in np.random.default_rng(3).chisquare(12, size=epochs):
         noise.phase.learn(truth * squares / noise.phase.value, 12, trust)
-        noise.learn_record(0.0)
+        noise.learn_record(0.0, 1e6)
     return noise
 
 
@@ -29,8 +29,8 @@ def test_epochs_without_trust_teach_nothing():
 def test_a_board_that_wakes_every_few_minutes_keeps_what_it_learnt():
     noise = learnt(0.03, 100)
     before = noise.phase.value, noise.caution()
-    for time_s in range(0, 6000, 300):
-        noise.begin_epoch(time_s)
+    for _ in range(20):
+        noise.begin_epoch(300)
     assert (noise.phase.value, noise.caution()) == before
 
 
@@ -38,7 +38,6 @@ def test_a_board_that_wakes_every_few_minutes_keeps_what_it_learnt():
 def test_after_a_long_sleep_only_what_errs_on_the_safe_side_is_kept(truth, expected):
     noise = learnt(truth, 100)
     noise.ionosphere = truth
-    noise.begin_epoch(604_000)
     noise.begin_epoch(30_000)
     assert (noise.phase.value, noise.ionosphere) == pytest.approx((expected, expected), rel=0.25)
     assert noise.caution() == pytest.approx(Noise().caution(), rel=0.01)
@@ -47,7 +46,17 @@ def test_after_a_long_sleep_only_what_errs_on_the_safe_side_is_kept(truth, expec
 
 def test_caution_grows_where_searches_fail():
     noise = learnt(1.0, 100)
-    assert noise.caution() < 1.01 and noise.log_no_model(0) < Noise().log_no_model(0)
+    assert noise.caution() < 1.01
     for _ in range(100):
-        noise.learn_record(0.5)
-    assert noise.caution() > 5 and noise.log_no_model(0) > Noise().log_no_model(0)
+        noise.learn_record(0.5, 1e6)
+    assert noise.caution() > 5
+
+
+def test_a_fit_may_be_chance_where_code_is_noisy_or_recent_phases_fitted_nothing():
+    noise = learnt(1.0, 100)
+    usual = noise.log_no_model(1.0, 0)
+    assert noise.log_no_model(0.1, 0) == usual == pytest.approx(Noise().log_no_model(1.0, 0), 0.01)
+    assert noise.log_no_model(5.0, 0) > usual + 1 and noise.log_no_model(1.0, 3) > usual + 1
+    for _ in range(5):
+        noise.learn_record(0.9, 0.1)
+    assert noise.log_no_model(1.0, 0) > usual + 3

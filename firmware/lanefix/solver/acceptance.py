@@ -45,7 +45,8 @@ class Tally:
         is_leading, self._log_lead = log_lead > self._log_lead, max(log_lead, self._log_lead)
         return is_leading
 
-    def risk(self, offset_m: "Sequence[float]") -> float:
+    def risk(self, offset_m: "Sequence[float]", caution: float = 1.0) -> float:
+        """`caution` is a further factor on the odds, for this position alone."""
         most = max(max(self._log_weights), self.log_unsearched)
         shares = self.shares = [safe_exp(log_weight - most) for log_weight in self._log_weights]
         unsearched = safe_exp(self.log_unsearched - most)
@@ -58,8 +59,8 @@ class Tally:
             astray *= shares[at] * (1.0 - found[0])
             risk += shares[at] * found[0] + astray
             self.looseness += astray * is_near
-        self.plain_risk = risk
-        return min(risk * self.caution / (1.0 + risk * (self.caution - 1.0)), 1.0)
+        self.plain_risk, caution = risk, caution * self.caution
+        return min(risk * caution / (1.0 + risk * (caution - 1.0)), 1.0)
 
 
 def _astray(offset_m: "Sequence[float]", found: "tuple[float, ...]") -> "tuple[float, bool]":

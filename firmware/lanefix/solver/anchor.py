@@ -52,9 +52,12 @@ class Anchor:
         if abs(difference_ms(self.time_ms, self._first_ms)) >= _FRESH_REFLECTIONS_MS:
             self.is_standing = True
 
-    def doubt(self, at_rest: float, moved: float) -> None:
-        """Count an epoch whose candidates lie elsewhere. Only a fix speaks for the place."""
-        against = min(max(moved / (at_rest + 1e-9), 1.0), 10.0)
+    def doubt(self, moved: float) -> None:
+        """Count an epoch with this share of its weight in candidates that lie elsewhere.
+
+        Only a fix speaks for the place, and an epoch in which nothing fits speaks of neither.
+        """
+        against = min(max(moved / (1.001 - moved), 1.0), 10.0)
         self._doubt = min(self._doubt * against, _MOST_DOUBT)
 
     def search(self, tally: Tally, chance: float, verdict: Verdict) -> float:

@@ -43,7 +43,7 @@ CODE_BELIEF = 4.7
 CODE_BELIEF_LEARNT = 20.0
 PHASE_BELIEF = 4.6
 PHASE_BELIEF_LEARNT = 150.0
-DISTRUST_BELIEF = 3.5  # and that of one satellite
+DISTRUST_BELIEF = 2.0  # and that of one satellite
 
 # The ionosphere's median sigma, over `ionosphere_ppm`.
 IONOSPHERE_MEDIAN = 0.18
@@ -81,7 +81,8 @@ CODE_MEMORY = 0.9  # code has far more redundancy, so its level can follow faste
 CODE_LIFE_S = 120.0  # of the distrust in a satellite
 PHASE_LIFE_S = 300.0
 DISTRUST_RISK = 0.02  # past which a position teaches none
-DISTRUST_MOST = 29.0
+DISTRUST_FEW = 4.0
+DISTRUST_MOST = 19.0
 DISTRUST_MOST_SQUARE = 16.0  # of one residual
 
 # A site at rest.
@@ -89,5 +90,5 @@ ANCHOR_ACROSS_M = 0.01  # sigmas
 ANCHOR_UP_M = 0.025
 # The odds that the site has just moved into a given cubic metre. A real site seldom does, but the
 # answer must hold when it has. So each epoch has to show by itself that the old place still fits.
-MOVED_PER_M3 = 0.3
-ANCHOR_LEAST_PER_M3 = 0.03  # that the code gives the anchor, however far reflections put it
+MOVED_PER_M3 = 0.6
+ANCHOR_LEAST_PER_M3 = 0.2  # that the code gives the anchor, however far reflections put it

@@ -35,6 +35,7 @@ class Distrust:
         self.code, self.phase = floats(SATELLITES), floats(SATELLITES)
         self._offset_m, self._scale = floats(3), floats(1)
         self._is_phase, self._level = 0, 1.0
+        self._spare = 0.0  # the share of the satellites that the position does not need
         # By signal. A residual is of metres or cycles, and counts as far as the air has no part.
         self._residual, self._weight, self._counts = (floats(signals) for _ in range(3))
         # By group: the residual with the most weight, which the rest are taken against; their mean.
@@ -58,6 +59,7 @@ class Distrust:
         for axis in range(3):
             self._offset_m[axis] = offset_m[axis]
         self._level = self._fit.noise_level()
+        self._spare = max(1.0 - constants.DISTRUST_FEW / given.satellites, 0.0)
         for self._is_phase, measure in enumerate((self._measure_code, self._measure_phase)):  # noqa: B020
             for sums in (self._most, self._sum, self._weights, self._squares, self._redundancy):
                 kernels.clear(sums, len(sums))
@@ -85,7 +87,7 @@ class Distrust:
         variance_m2 += given.troposphere_variance * slant * slant
         share, weight = own_m2 / variance_m2, 1.0 / (variance_m2 * per_m2)
         self._residual[signal], self._weight[signal] = residual, weight
-        self._counts[signal] = share * share
+        self._counts[signal] = share * share * self._spare
         if stop_if(weight < self._most[group]):
             return
         self._first[group], self._most[group] = residual, weight

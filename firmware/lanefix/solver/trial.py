@@ -26,6 +26,7 @@ _MORE_THAN_ONE_FAULT = const(4.0)  # such a factor, though the suspect is out
 _SUSPECT_MISFIT = const(4.0)  # of one ambiguity, for its satellite to be tried without
 _EPOCHS_PER_LOOK_ASIDE = const(16)  # so that learning goes on while every epoch is clear
 _ANCHORED_SEARCHES = const(3)
+_AMPLE = const(1e15)  # evidence, with which a sky needs no better weights
 
 
 class Trial:
@@ -72,21 +73,25 @@ class Trial:
 
     def _fix(self) -> None:
         """Leave the answer in the resolver's verdict."""
-        resolver, limit = self._resolver, self._settings.failure_probability
+        resolver, settings = self._resolver, self._settings
         risk = self._search_guesses()
         self._learn()
         is_stepwise, has_suspect = resolver.is_stepwise(), self._suspect >= 0 and self._has_time()
         if risk > resolver.clear_risk() and has_suspect and not is_stepwise:
             risk = self._search_without_suspect(risk)
         self._noise.learn_record(self._tally.plain_risk, self._tally.evidence)
-        if risk < constants.DISTRUST_RISK and self._settings.learn:
+        if risk < constants.DISTRUST_RISK and self._tally.evidence < _AMPLE and settings.learn:
             self._weights.distrust.learn(self._lead.offset_m)
         if is_stepwise:
             self._fix_stepwise()
             return
         if self.anchor:
             risk = self._consult(self.anchor, risk)
-        if risk > limit or self._lead.lane != NARROW or self._settings.estimator == "bie":
+        if (
+            risk > settings.failure_probability
+            or self._lead.lane != NARROW
+            or settings.estimator == "bie"
+        ):
             self._keep_average()
         self._announce(self._lead, risk)
 
@@ -167,10 +172,9 @@ class Trial:
         self._resolver.given.drop_phases(self._suspect)
         if not self._search_again(self._rung, chance):
             return risk
-        if self._lead is not lead:
-            self._resolver.doubted += 1
-            self._tally.caution *= constants.FAULT_CAUTION
-        new_risk = self._tally.risk(self._lead.offset_m)
+        self._resolver.doubted += self._lead is not lead
+        caution = 1.0 if self._lead is lead else constants.FAULT_CAUTION
+        new_risk = self._tally.risk(self._lead.offset_m, caution)
         return max(new_risk, risk) if self._spread() > _MORE_THAN_ONE_FAULT else new_risk
 
     def _consult(self, anchor: "Anchor", risk: float) -> float:
@@ -191,8 +195,7 @@ class Trial:
                     return aided
                 rung = self.guesses.likeliest(tried)
             risk = max(risk, self._tally.risk(lead.offset_m))
-            shares = self._tally.shares
-            anchor.doubt(sum(shares[free:]), sum(shares[:free]) * lead.trust)
+            anchor.doubt(sum(self._tally.shares[:free]) * lead.trust)
         if risk <= limit:
             anchor.confirm(lead)
         return risk
