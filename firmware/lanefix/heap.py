@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _EPOCHS_PER_COLLECTION = 64
 _MOST_GARBAGE_BYTES = 8192
+_NEARLY_FULL_BYTES = 4096
 
 
 def free_heap() -> int:
@@ -57,12 +58,16 @@ class HeapWatch:
     def mark(self) -> None:
         self._mark_bytes = free_heap()
 
-    def measure(self) -> None:
-        """Note the garbage since the mark, unless a collection has hidden it."""
-        garbage_bytes = self._mark_bytes - free_heap()
-        if garbage_bytes > 0:
-            self._garbage_bytes += garbage_bytes
+    def measure(self) -> bool:
+        """Note the garbage since the mark, unless a collection has hidden it.
+
+        Return whether the next collection is at hand.
+        """
+        free_bytes = free_heap()
+        if self._mark_bytes > free_bytes:
+            self._garbage_bytes += self._mark_bytes - free_bytes
             self._measured += 1
+        return 0 < free_bytes < _NEARLY_FULL_BYTES
 
     def garbage_bytes_per_epoch(self) -> "int | None":
         return self._garbage_bytes // self._measured if self._measured else None

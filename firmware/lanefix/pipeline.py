@@ -283,7 +283,10 @@ class Pipeline:
         self.heap.end_epoch()
         self.stopwatch.lap("collect")
         if self.settings.timing:
-            self.heap.measure()
+            if self.heap.measure():  # or it might fall in the report, which is not timed
+                self.stopwatch.skip()
+                gc.collect()
+                self.stopwatch.lap("collect")
             self.write(nmea.sentence("PLFXT," + self.stopwatch.report()))
             self.heap.mark()
         self.stopwatch.reset()

@@ -239,8 +239,9 @@ def test_a_virtual_base_that_keeps_its_ionosphere_gives_no_wrong_fix(learn):
 
 
 def test_reflections_cost_fixes_but_make_no_wrong_one():
-    answers = solve({"signals": "G E", "reflections": 0.25, "epochs": 30, "interval_s": 180})
-    assert len(fixes(answers)) >= 12 and not wrong(answers)
+    options = {"signals": "G E", "reflections": 0.25, "epochs": 30, "interval_s": 180}
+    answers = [answer for seed in (1, 2, 3) for answer in solve(options | {"seed": seed})]
+    assert len(fixes(answers)) >= 0.4 * len(answers) and not wrong(answers)
 
 
 WEAK = {"signals": "L1 E1", "baseline_km": 1, "code_sigma_m": 0.4, "channels": 13, "epochs": 60}

@@ -5,7 +5,6 @@ from math import exp, log
 from lanefix.gnss.atmosphere import ionosphere_mapping
 from lanefix.kernels.compat import const
 from lanefix.kernels.formula import formula, record_formulas, sqrt
-from lanefix.kernels.matrix import floats
 from lanefix.solver import constants
 from lanefix.solver.measurements import Measurements
 from lanefix.solver.noise import Noise
@@ -19,9 +18,10 @@ class Guesses:
 
     def __init__(self, noise: Noise, given: Measurements) -> None:
         self._noise, self._given = noise, given
-        self.sigma_m, self.chance = floats(RUNGS), floats(RUNGS)
+        self.sigma_m, self.chance = [0.0] * RUNGS, [0.0] * RUNGS
         self._near_m = self._far_m = self._virtual = self._tropical = 0.0  # see `expect`
         self._steady_m2 = self._variance_m2 = self._known = self._centre_m = self._unlearnt_m = 0.0
+        self._basis: tuple[float, ...] = ()  # of the ladder, which seldom has to change
         record_formulas(self)
 
     def expect(
@@ -36,6 +36,7 @@ class Guesses:
             (1.0 + constants.IONOSPHERE_TROPICS * self._tropical)
             * (1.0 + constants.IONOSPHERE_PER_M2 * self._given.shared_ionosphere_m**2)
         )
+        length_km = round(20.0 * length_km) / 20.0
         self._near_m = _median_m(ppm, length_km)
         far_km = real_km if real_km > 0.0 else constants.VIRTUAL_KM
         self._far_m = _median_m(ppm, max(length_km, far_km))
@@ -45,9 +46,20 @@ class Guesses:
     def lay_out(self, phase_level: float) -> None:
         """`phase_level` is the factor that is expected on the phases' variances."""
         noise, sigma_m = self._noise, self.sigma_m
-        known = noise.experience / (noise.experience + 3.0)
+        eighths = round(8.0 * sqrt(max(phase_level, 1.0)))
+        basis = (
+            eighths,
+            self._near_m,
+            self._far_m,
+            self._virtual,
+            noise.ionosphere,
+            noise.experience,
+        )
+        if basis == self._basis:
+            return
+        self._basis, known = basis, noise.experience / (noise.experience + 3.0)
         self._known = known = known * (1.0 - constants.IONOSPHERE_SURPRISE)
-        notable_m = constants.IONOSPHERE_NOTABLE_M * sqrt(max(phase_level, 1.0))
+        notable_m = constants.IONOSPHERE_NOTABLE_M * eighths / 8
         step = constants.STEP + (constants.STEP_LEARNT - constants.STEP) * known
         self._unlearnt_m = max(self._near_m, _LEAST_SHARE * notable_m)
         self._centre_m = max(self._unlearnt_m * noise.ionosphere, _LEAST_SHARE * notable_m)
@@ -62,9 +74,10 @@ class Guesses:
         self.chance[RUNGS - 1] = max(before, 1e-12)
 
     def _chance_above(self, sigma_m: float) -> float:
-        steepness, virtual = constants.IONOSPHERE_STEEPNESS, self._virtual
-        above = (1.0 - virtual) * _logistic(self._near_m / sigma_m, steepness)
-        above += virtual * _logistic(self._far_m / sigma_m, steepness)
+        steepness = constants.IONOSPHERE_STEEPNESS
+        above = _logistic(self._near_m / sigma_m, steepness)
+        if self._far_m > self._near_m:
+            above += self._virtual * (_logistic(self._far_m / sigma_m, steepness) - above)
         learnt = _logistic(self._centre_m / sigma_m, constants.IONOSPHERE_STEEPNESS_LEARNT)
         return above + self._known * (learnt - above)
 

@@ -24,6 +24,7 @@ class Pairing:
         )
         capacity = len(sky.is_usable)
         self.frame = Frame()  # at the base
+        self._origin: tuple[int, int, int] | None = None
         self.row, self.base_row = bytearray(capacity), bytearray(capacity)
         # Rover less base, in the units of `Epoch`. The bulk of the receiver clocks is left out.
         self.rough, self.fine = array("i", range(capacity)), array("i", range(capacity))
@@ -51,7 +52,9 @@ class Pairing:
         """Fill the sky. `systems` has a bit for each system to use."""
         sky = self._sky
         sky.begin(origin[0] / UNITS_PER_M, origin[1] / UNITS_PER_M, origin[2] / UNITS_PER_M)
-        self.frame.place(sky.origin_x_m, sky.origin_y_m, sky.origin_z_m)
+        if origin != self._origin:
+            self._origin = origin
+            self.frame.place(sky.origin_x_m, sky.origin_y_m, sky.origin_z_m)
         sky.count = match_rows(self, sky.orbits.satellite, rover, base, systems)
         self._counters.add("satellites_without_base", self.without_base)
         clocks_s = self.clocks * M_PER_ROUGH * S_PER_M

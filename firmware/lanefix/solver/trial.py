@@ -3,6 +3,7 @@
 from math import log
 
 from lanefix.kernels.compat import const
+from lanefix.kernels.matrix import kernels
 from lanefix.solution import NARROW, Solution
 from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
@@ -123,7 +124,8 @@ class Trial:
             for above in self.guesses.above(self._rung, spread):
                 if above not in tried:
                     return above
-        if epochs % _EPOCHS_PER_LOOK_ASIDE == 2 and len(tried) == 1 and chance[rung] > 0.05:
+        period = _EPOCHS_PER_LOOK_ASIDE * (3 if tally.evidence > _AMPLE else 1)
+        if epochs % period == 2 and len(tried) == 1 and chance[rung] > 0.05:
             is_other_side = epochs & _EPOCHS_PER_LOOK_ASIDE and tried[0] == 1 and rung < 3
             return 2 - rung if is_other_side else rung
         return -1
@@ -169,11 +171,16 @@ class Trial:
     def _search_without_suspect(self, risk: float) -> float:
         """One more hypothesis: the satellite that fitted worst is bad."""
         lead, chance = self._lead, constants.ONE_FAULT * self.guesses.chance[self._rung]
-        self._resolver.given.drop_phases(self._suspect)
-        if not self._search_again(self._rung, chance):
+        given, caution = self._resolver.given, 1.0
+        variances = given.phase_variance[:]
+        given.drop_phases(self._suspect)
+        is_searched = self._search_again(self._rung, chance)
+        if self._lead is lead:
+            kernels.copy(given.phase_variance, variances, given.signals)
+        else:
+            self._resolver.doubted, caution = self._resolver.doubted + 1, constants.FAULT_CAUTION
+        if not is_searched:
             return risk
-        self._resolver.doubted += self._lead is not lead
-        caution = 1.0 if self._lead is lead else constants.FAULT_CAUTION
         new_risk = self._tally.risk(self._lead.offset_m, caution)
         return max(new_risk, risk) if self._spread() > _MORE_THAN_ONE_FAULT else new_risk
 

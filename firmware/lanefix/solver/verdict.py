@@ -84,7 +84,7 @@ class Verdict:
 
     def is_sound(self) -> bool:
         """Whether the numbers can be a position and its covariance at all."""
-        covariance, size = self.covariance, abs(self.log_evidence) + self.risk
-        if not size + sum([abs(value) for value in covariance + self.offset_m]) < 1e12:
+        covariance = self.covariance
+        if not -1e12 < sum(covariance, sum(self.offset_m, self.log_evidence + self.risk)) < 1e12:
             return False
         return covariance[0] > 0.0 and covariance[2] > 0.0 and covariance[5] > 0.0
