@@ -6,6 +6,8 @@ from lanefix.kernels.matrix import floats, kernels, packed
 LEAST_VARIANCE = const(1e-6)  # cycles**2
 REALS = const(3)
 
+_take_row, _add_outer = kernels.take_row, kernels.add_outer
+
 
 class Estimate:
     """Rows 0 to 2 are east, north and up in metres. The rest are integers to be found.
@@ -47,12 +49,12 @@ class Estimate:
 
     def eliminate(self, row: int, is_known: bool = True) -> None:
         """Take a row out of all but the mean. If it is known, `scale` has -1 over its variance."""
-        column, covariance, lane, tag = self.column, self.covariance, self.lane, self.tag
+        # So few variables that MicroPython needs no heap for the call, which is made at every step.
+        _take_row(self.column, self.covariance, row, self.size)
         self.size = last = self.size - 1
-        kernels.take_row(column, covariance, row, last + 1)
-        lane[row], tag[row] = lane[last], tag[last]
+        self.lane[row], self.tag[row] = self.lane[last], self.tag[last]
         if is_known:
-            kernels.add_outer(covariance, column, last, self.scale)
+            _add_outer(self.covariance, self.column, last, self.scale)
 
     def observe(self, row: int, value: float, variance: float) -> float:
         """Add a measurement of a row, and return its misfit. A negative variance undoes that."""
