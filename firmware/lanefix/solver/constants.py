@@ -34,7 +34,7 @@ LOST_ASTRAY = 0.25  # the share that lies elsewhere, of the candidates that the 
 CAUTION = 8.0  # added to the factor on the odds of a wrong fix, where no recent epoch was clear
 TROPICAL_CAUTION = 1.2  # likewise at the equator, before any learning
 ONE_FAULT = 0.2  # odds that the satellite which fits worst is bad
-FAULT_CAUTION = 3.0  # the factor for a fix without it: where one is bad, another may be
+FAULT_CAUTION = 10.0  # the factor for a fix without it: where one is bad, another may be
 ACROSS_MARGIN = 1.3  # on the variances of a fixed position, for the chance that it is wrong
 UP_MARGIN = 0.7
 
