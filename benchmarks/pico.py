@@ -145,6 +145,8 @@ def run_part(board, name):
             False,
             f"{error}; last reasons: {[status.reason for status in board.statuses()[-2:]]}",
         )
+    if errors := board.errors():
+        is_met, text = False, f"{text}; {len(errors)} errors: {errors[0]}"
     if board.has_restarted():
         is_met, text = False, text + "; the board restarted"
     print(f"{board.chip} {name}: {text}{'' if is_met else '  MISSED'}", flush=True)

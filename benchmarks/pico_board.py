@@ -116,11 +116,16 @@ class Pico:
         self.until(lambda: done in self._heard[start:], 10, f"the answer to {command}")
         return {fields[1]: fields[2] for fields in rows(self._heard[start:], "PLFXV")}
 
-    def statuses(self):
-        """Those of every whole `$PLFXS` since `start`, on either output."""
+    def _output(self):
+        """All since `start`, on either port."""
         uart = self.folder / "uart1.out"
-        data = uart.read_bytes() if uart.exists() else self._heard
-        return [read_status(fields) for fields in rows(data, "PLFXS")]
+        return uart.read_bytes() if uart.exists() else self._heard
+
+    def statuses(self):
+        return [read_status(fields) for fields in rows(self._output(), "PLFXS")]
+
+    def errors(self):
+        return [fields[1] for fields in rows(self._output(), "PLFXE")]
 
     def deploy(self, settings):
         """Install the firmware with the ready file, and save these settings over it."""

@@ -107,6 +107,7 @@ class Pipeline:
         self.stopwatch.is_on = self.settings.timing
         self.stopwatch.skip()
         self._site.update()
+        self._solver.apply_settings()
         if self._choice or self.settings.nmea_strict or self.settings.sentences != USUAL_SENTENCES:
             tidily(self._choose_sentences, self.settings)
 

@@ -149,6 +149,23 @@ def test_a_crash_is_named_and_shuts_the_uarts_down(boot, tmp_path):
     assert [number for _, number in device.events("closed")] == [0, 1]
 
 
+@pytest.mark.parametrize("times, is_reset", [(2, False), (3, True)])
+def test_a_heap_that_is_full_for_a_moment_is_reported_and_costs_no_reset(
+    boot, tmp_path, times, is_reset
+):
+    with (tmp_path / "machine.py").open("a") as machine:
+        machine.write(f"left, ask = [0] * {times}, UART.any\n")
+        machine.write("UART.any = lambda self: bytes(left.pop() + 10**8) if left else ask(self)\n")
+    device = boot()
+    assert "out of memory" in device.usb.wait("PLFXE", times)[-1][0]
+    if not is_reset:
+        prime(device, device.uart[1], 0)
+        device.uart[0].send(scene().rover[0])
+        assert lanes(device.usb, 1) == ["NL"]
+        assert device.usb.ask("COUNTERS")["internal_errors"] == "2"
+    assert bool(device.events("closed")) == is_reset
+
+
 def test_the_embedding_example_follows_a_moving_antenna(boot, tmp_path):
     shutil.copy(Path(__file__).parents[2] / "examples" / "embed.py", tmp_path / "main.py")
     device, data = boot(), scene(epochs=2, speed_m_s=0.5)

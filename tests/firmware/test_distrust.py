@@ -11,6 +11,7 @@ from lanefix.solver.measurements import CYCLES_PER_M, Measurements
 POSITION_M = (0.7, -0.4, 1.3)
 BAD = 3  # a place in the sky
 IDS = range(70, 90)
+STORE = mock.Mock(spec=[], capacity=255, slot_of=bytearray(range(256)))
 
 
 def learnt(satellites=12, code_m=0.0, phase_m=0.0, epochs=12, ionosphere_m=0.0):
@@ -19,7 +20,7 @@ def learnt(satellites=12, code_m=0.0, phase_m=0.0, epochs=12, ionosphere_m=0.0):
     given.satellites, given.signals, given.groups = satellites, 2 * satellites, 2
     given.satellite[:] = IDS[:satellites]
     fit = mock.Mock(spec=[], mean_trust=[1.0] * satellites, noise_level=lambda: 1.0)
-    distrust = Distrust(given, fit, bytearray([1] * given.signals))
+    distrust = Distrust(given, fit, bytearray([1] * given.signals), STORE)
     for _ in range(epochs):
         clocks = random.uniform(-9, 9, size=(2, 2))
         for signal in range(given.signals):

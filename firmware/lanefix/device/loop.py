@@ -17,6 +17,7 @@ from lanefix.settings import file as settings_file
 from lanefix.solution import NARROW
 
 _FAULT_REPEAT_MS = const(5000)
+_MOST_FAILURES = const(3)  # turns in a row without memory, after which only a reset may help
 _IDLE_MS = const(4)  # with the core halted; 184 bytes at 460,800 baud
 
 
@@ -24,6 +25,7 @@ class Board:
     def __init__(self, path: str) -> None:
         self._app = app = App(Settings(), write_console)
         app.settings_path = path
+        app.counters.declare("internal_errors")
         self._wiring = Wiring(app, Watchdog(app))
         self._sleeper = Sleeper(app, self._wiring)
         self._fault = ""  # a board that is set up wrongly gives no positions, and says why
@@ -37,11 +39,25 @@ class Board:
         """Work until a command says to stop, and return that command."""
         try:
             self._set_up()
+            failures = 0
             while not self._app.stop:
-                self._turn()
+                try:
+                    self._turn()
+                    failures = 0
+                except MemoryError as error:
+                    failures += 1
+                    if failures == _MOST_FAILURES:
+                        raise
+                    self._recover(error)
         finally:
             self._wiring.close()
         return self._app.stop
+
+    def _recover(self, error: MemoryError) -> None:
+        """A full heap may lack a gap for a moment. A reset would lose the ephemerides."""
+        self._wiring.resume()  # which collects, and ends a sleep that was cut short
+        self._app.counters.add("internal_errors")
+        self._app.write(sentence("PLFXE," + describe(error)))
 
     def _set_up(self) -> None:
         for step in (self._load, self._wiring.open_uarts, self._wiring.open_pins):

@@ -3,11 +3,11 @@
 from array import array
 from math import asin, degrees, sqrt
 
+from lanefix.gnss.antennas import ROVER
 from lanefix.gnss.atmosphere import troposphere_mapping, zenith_delay_m
 from lanefix.gnss.epoch import HALF_CYCLE, HAS_CODE, HAS_PHASE, M_PER_FINE, M_PER_ROUGH, Epoch
 from lanefix.gnss.orbits import Orbits
 from lanefix.gnss.signals import BANDS, FREQUENCY_KHZ, GALILEO, LIGHT_M_PER_MS, SLOTS
-from lanefix.gnss.station import ROVER
 from lanefix.ppp.corrections import CODE_BIAS, NO_BIAS, PHASE_BIAS, Correction
 from lanefix.ppp.shell import Shell
 from lanefix.ppp.vapour import standard_wet_m, usual_wet_m, wet_variance_m2
@@ -151,8 +151,9 @@ class Ranges:
         """Its phase counts if its bias is in one of `groups`. Return the groups that remain."""
         given, settings, cell = self._given, self._settings, row * SLOTS + slot
         band = (epoch.satellite[row] >> 6) * SLOTS + slot
-        east, north, up = self.sight
-        computed_m = self._computed_m + self._stations.antenna_m(ROVER, band, east, north, up)
+        (east, north, up), computed_m = self.sight, self._computed_m
+        if antennas := self._stations.antennas:
+            computed_m += antennas.added_m(ROVER, band, east, north, up)
         delay_m *= IONOSPHERE_FACTOR[band]
         signal = self._append(
             band, epoch.signal_id[cell], self._code_m[slot] - computed_m - delay_m

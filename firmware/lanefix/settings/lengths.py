@@ -1,7 +1,7 @@
 """Positions and antenna calibrations, read exactly. It is loaded only if one of them is set."""
 
+from lanefix.gnss.antennas import ANTENNA_VALUES
 from lanefix.gnss.geodesy import is_near_surface
-from lanefix.gnss.station import ANTENNA_VALUES
 
 
 def split_position(text: str) -> "list[str]":

@@ -7,13 +7,17 @@ from lanefix.counters import Counters
 from lanefix.gnss.atmosphere import ionosphere_mapping, troposphere_mapping, zenith_delay_m
 from lanefix.gnss.epoch import M_PER_FINE, M_PER_ROUGH, Epoch
 from lanefix.gnss.signals import FREQUENCY_KHZ
-from lanefix.gnss.station import BASE, ROVER, Stations
+from lanefix.gnss.station import Stations
 from lanefix.kernels.formula import formula, in_doubles, look_up, nearest, record_formulas
 from lanefix.kernels.matrix import floats
 from lanefix.solver.measurements import CYCLES_PER_M, MAX_GROUPS, Measurements
 from lanefix.solver.pairing import Pairing
 from lanefix.solver.pairs import Pairs
 from lanefix.solver.sky import Sky
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from lanefix.solver.phase_centres import PhaseCentres
 
 _LOWEST_SINE = 0.01  # at the rover; the mask is applied at the base
 # By band, the cycles in a rough unit of range, less whole ones. These are exact.
@@ -36,7 +40,16 @@ class Differences:
         # carrier sees the same rounding.
         self._whole, self._rest_m = floats(len(out.sine)), floats(len(out.sine))
         self._offset_m = floats(MAX_GROUPS)
+        self._centres: PhaseCentres | None = None
         record_formulas(self)
+
+    def load_phase_centres(self) -> "PhaseCentres | None":
+        """If an antenna is calibrated. Call it early too: a Pico's stack is short in an epoch."""
+        if (antennas := self._stations.antennas) and not self._centres:
+            from lanefix.solver.phase_centres import PhaseCentres
+
+            self._centres = PhaseCentres(antennas, self._sky, self._pairing, self.pairs, self._out)
+        return self._centres
 
     def fill(self, rover: Epoch, base: Epoch) -> None:
         sky, out, usable = self._sky, self._out, self._sky.usable()
@@ -51,8 +64,8 @@ class Differences:
         else:
             self._model(out.satellites)
         self._subtract(out.signals)
-        if self._stations.calibrated:
-            self._calibrate(out.signals)
+        if centres := self.load_phase_centres():
+            centres.correct()
         self._find_offset(out.groups)
         self._take_offset(out.signals)
 
@@ -93,17 +106,6 @@ class Differences:
         turned = _fraction(whole * look_up(_CYCLES_PER_ROUGH, band))
         cycles = pairs.phase[signal] / 65536 - turned - rest_m * look_up(CYCLES_PER_M, band)
         out.phase_cycles[signal] = _fraction(cycles)
-
-    @formula
-    def _calibrate(self, signal: int) -> None:
-        """Take off what the rover's antenna adds to the range, less what the base's does."""
-        out, stations, sky = self._out, self._stations, self._sky
-        i, band = self.pairs.source[out.owner[signal]], out.band[signal]
-        east, north = sky.east[i], sky.north[i]
-        added_m = stations.antenna_m(ROVER, band, east, north, sky.sine[i])
-        added_m -= stations.antenna_m(BASE, band, east, north, self._pairing.base_sine[i])
-        out.code_m[signal] -= added_m
-        out.phase_cycles[signal] -= added_m * look_up(CYCLES_PER_M, band)
 
     @formula
     def _find_offset(self, group: int) -> None:

@@ -6,7 +6,7 @@ weight can only fall: a fix that made its own witnesses more credible would bree
 
 from math import exp
 
-from lanefix.gnss.signals import SATELLITES
+from lanefix.gnss.ephemerides import Ephemerides
 from lanefix.kernels.formula import (
     add_to,
     formula,
@@ -28,11 +28,14 @@ if TYPE_CHECKING:
 
 
 class Distrust:
-    def __init__(self, given: Measurements, fit: CodeFit, has_phase: bytearray) -> None:
+    def __init__(
+        self, given: Measurements, fit: CodeFit, has_phase: bytearray, store: Ephemerides
+    ) -> None:
         self._given, self._fit, self._has_phase = given, fit, has_phase
+        self._slot_of = store.slot_of
         satellites, signals = len(given.sine), len(given.band)
-        # By satellite, what its variances gain, in times themselves.
-        self.code, self.phase = floats(SATELLITES), floats(SATELLITES)
+        # What a satellite's variances gain, in times themselves. It is kept by ephemeris slot.
+        self.code, self.phase = floats(store.capacity + 1), floats(store.capacity + 1)
         self._offset_m, self._scale = floats(3), floats(1)
         self._is_phase, self._level = 0, 1.0
         self._spare = 0.0  # the share of the satellites that the position does not need
@@ -51,7 +54,7 @@ class Distrust:
             (self.phase, constants.PHASE_LIFE_S),
         ):
             self._scale[0] = constants.MEMORY * exp(-min(pause_s / life_s, 50.0)) - 1.0
-            kernels.add_scaled(gains, gains, SATELLITES, self._scale)
+            kernels.add_scaled(gains, gains, len(gains), self._scale)
 
     def learn(self, offset_m: "Sequence[float]") -> None:
         """From a position that is right to centimetres."""
@@ -69,6 +72,9 @@ class Distrust:
             self._blame(given.satellites)
 
     # The rest are formulas.
+
+    def slot(self, place: int) -> int:
+        return self._slot_of[self._given.satellite[place]]
 
     def _range_m(self, place: int) -> float:
         east, north, up, _ = self._given.geometry(place)
@@ -134,10 +140,9 @@ class Distrust:
     @formula
     def _blame(self, place: int) -> None:
         """The whole sky's level is learnt elsewhere, so it is taken out."""
-        whole, satellite = self._given.satellites, self._given.satellite[place]
-        belief = constants.DISTRUST_BELIEF
+        whole, slot, belief = self._given.satellites, self.slot(place), constants.DISTRUST_BELIEF
         level = (self._squares[whole] + 0.5 * belief) / (self._redundancy[whole] + 0.5 * belief)
         change = (belief + self._squares[place] / level) / (belief + self._redundancy[place]) - 1.0
         for gains, is_due in (self.code, 1 - self._is_phase), (self.phase, self._is_phase):
-            gain = gains[satellite] + is_due * change * (1.0 + gains[satellite])
-            gains[satellite] = smaller(larger(gain, 0.0), constants.DISTRUST_MOST)
+            gain = gains[slot] + is_due * change * (1.0 + gains[slot])
+            gains[slot] = smaller(larger(gain, 0.0), constants.DISTRUST_MOST)

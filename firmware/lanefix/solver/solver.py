@@ -64,6 +64,9 @@ class Solver:
         self._systems, self._min_sine, self._time_ms = 0, 0.0, 0
         self._solution = Solution()
 
+    def apply_settings(self) -> None:
+        self._differences.load_phase_centres()
+
     def solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
         """The result is the same object every time. `base` may be of any age."""
         settings, solution = self._settings, self._solution

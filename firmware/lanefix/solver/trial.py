@@ -27,7 +27,7 @@ _MORE_THAN_ONE_FAULT = const(4.0)  # such a factor, though the suspect is out
 _SUSPECT_MISFIT = const(4.0)  # of one ambiguity, for its satellite to be tried without
 _EPOCHS_PER_LOOK_ASIDE = const(16)  # so that learning goes on while every epoch is clear
 _ANCHORED_SEARCHES = const(3)
-_AMPLE = const(1e15)  # evidence, with which a sky needs no better weights
+_AMPLE = const(1e22)  # evidence, with which a sky needs no better weights
 
 
 class Trial:

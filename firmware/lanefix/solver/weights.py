@@ -58,7 +58,7 @@ class Weights:
     ) -> None:
         self._settings, self._noise, self._orbits, self._fit = settings, noise, orbits, fit
         self._ends, self._pairs, self._out = ends, ends.pairs, out
-        self.distrust = Distrust(out, fit, ends.pairs.has_phase)
+        self.distrust = Distrust(out, fit, ends.pairs.has_phase, orbits.store)
         self.mean_loss_db = 0.0
         self._code_m2 = self._phase_m2 = self._level = self._turbulence_m2 = 0.0
         self._orbit_m2 = self._steady_m2 = 0.0
@@ -101,7 +101,7 @@ class Weights:
         out.troposphere_variance = constants.ZENITH_M2_AT_1_KM * length_km**1.5 + 1e-8
         out.troposphere_variance += (constants.ZENITH_M_PER_M_OF_RISE * rise_m) ** 2
         out.antenna_variance = constants.ANTENNA_M2
-        if settings.stations.calibrated:
+        if settings.stations.antennas:
             out.antenna_variance *= _CALIBRATED
 
     @formula
@@ -128,10 +128,10 @@ class Weights:
         dbhz, slant = _strength_dbhz(cn0, base_cn0, out.band[signal], sine), 1.0 / (sine * sine)
         code = constants.CODE_FLOOR + constants.CODE_SLANT * slant + self._code_weak[dbhz]
         code *= self._code_loss[loss_db] * where(has_phase, 1.0, constants.CODE_WITHOUT_PHASE)
-        satellite = out.satellite[place]
-        out.code_variance[signal] = self._code_m2 * code * (1.0 + self.distrust.code[satellite])
+        slot = self.distrust.slot(place)
+        out.code_variance[signal] = self._code_m2 * code * (1.0 + self.distrust.code[slot])
         phase = constants.PHASE_FLOOR + constants.PHASE_SLANT * slant + self._phase_weak[dbhz]
-        phase *= self._phase_loss[loss_db] * (1.0 + self.distrust.phase[satellite])
+        phase *= self._phase_loss[loss_db] * (1.0 + self.distrust.phase[slot])
         # Noise is of cycles, and the ionosphere's factor is the square of the wavelength's.
         phase_m2 = self._phase_m2 * phase * look_up(IONOSPHERE_FACTOR, out.band[signal])
         add_to(self._phases_m2, place, phase_m2)

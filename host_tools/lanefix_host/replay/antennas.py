@@ -2,7 +2,7 @@
 
 import math
 
-from lanefix.gnss.station import PATTERN_POINTS, PATTERN_STEP_DEG
+from lanefix.gnss.antennas import PATTERN_POINTS, PATTERN_STEP_DEG
 from lanefix_host.bands import BANDS
 from lanefix_host.formats.antex import Antenna
 from lanefix_host.formats.systems import FREQUENCIES_KHZ
