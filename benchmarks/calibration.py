@@ -1,6 +1,7 @@
 """How often epochs in each band of stated risk are really wrong, on real skies whole and cut."""
 
 import math
+from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise, product
 
 import numpy as np
@@ -16,7 +17,7 @@ _LEAST_SHARE = 0.2  # of a stated risk over 0.01
 
 
 def table(data, names, jobs):
-    with skies.workers(jobs) as pool:
+    with ProcessPoolExecutor(jobs) as pool:
         found = list(pool.map(_all_skies, [data] * len(names), names))
     rows = []
     for label in ("learn=false", "learn=true"):

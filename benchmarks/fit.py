@@ -3,9 +3,9 @@
   python benchmarks/fit.py            # one step of the fit, and the table
   python benchmarks/fit.py --write    # and put the new values in solver/constants.py
 
-The loss of an epoch is sqrt(risk) + WRONG / sqrt(risk) if its best fix is wrong, and sqrt(risk) if
-not. Only a true risk minimises that, and it cares most for small ones. A step is Gauss-Newton in
-the constants' logarithms, held back by a penalty on its length. Repeat it until it gains nothing.
+The loss of an epoch is sqrt(risk), plus WRONG / sqrt(risk) if its best fix is wrong. That is least
+for a stated risk of WRONG times the true one, and cares most for small ones. A step is Gauss-Newton
+in the logarithms of the constants, held back by a penalty on its length.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import os
 import re
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -25,9 +26,10 @@ from scoring import BUILD, simulate
 from lanefix.solver import constants
 from lanefix_host.tables import markdown
 
-NAMES = [name for name in vars(constants) if name.isupper()]
+TABLE = Path(constants.__file__)
+NAMES = re.findall(r"(?m)^([A-Z]\w+) =", TABLE.read_text().partition("# Set by hand")[0])
 MODES = ("learn=false", "learn=true")
-WRONG = 1.0
+WRONG = 3.0  # the default limit is 1 in 200, but the aim for all fixes is 1 in 10,000
 PROBE = 0.15  # of a constant's logarithm
 STIFFNESS = 0.3
 LEAST_RISK = 0.002  # searches stop once the risk is clearly low, so less tells nothing
@@ -48,13 +50,13 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, default=BUILD.parents[1] / "shared" / "data")
-    parser.add_argument("--epochs", type=int, default=36, help="of each sky, for the slopes")
+    parser.add_argument("--epochs", type=int, default=60, help="of each sky, for the slopes")
     parser.add_argument("--test-epochs", type=int, default=240, help="of each case, for the table")
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     args = parser.parse_args()
     names = [name for name in skies.read_cases(args.data) if not name.endswith("-raw")]
-    with skies.workers(args.jobs) as pool:
+    with ProcessPoolExecutor(args.jobs) as pool:
         terms = list(pool.map(partial(_site_terms, args), [*names, *SIMULATED]))
         sites = [skies.site_of(name) for name in [*names, *SIMULATED]]
         left_out = [
@@ -67,9 +69,10 @@ def main():
     for name in NAMES:
         print(f"{name:30}{getattr(constants, name):10.3g}{fitted[name]:10.3g}")
     if args.write:
-        path = Path(constants.__file__)
-        value = lambda found: f"{found[1]} = {fitted[found[1]]!r}"  # noqa: E731
-        path.write_text(re.sub(r"(?m)^([A-Z]\w+) = \S+", value, path.read_text()))
+        text = TABLE.read_text()
+        for name in NAMES:
+            text = re.sub(rf"(?m)^{name} = \S+", f"{name} = {fitted[name]!r}", text)
+        TABLE.write_text(text)
 
 
 def _site_terms(args, name):
@@ -77,7 +80,7 @@ def _site_terms(args, name):
     with tempfile.TemporaryDirectory() as folder:
         if name in SIMULATED:
             _, options = failure_rate.scenario(name, seed="fit")
-            inputs, _ = simulate(Path(folder), epochs=args.epochs, interval_s=600, **options)
+            inputs, _ = simulate(Path(folder), epochs=args.epochs, interval_s=60, **options)
             recording = skies.record_simulated(Path(folder), inputs)
             return SIMULATED_WEIGHT * _sky_terms(recording, "whole")
         recording = skies.record(args.data, name, args.epochs)

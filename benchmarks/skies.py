@@ -1,43 +1,37 @@
-"""Real and simulated skies, whole or cut down, replayed many times over without a board.
-
-The firmware is the real one, on the `cpython` board's kernels. It runs in a worker process, where
-its constants can be changed.
-"""
+"""Real and simulated skies, whole or cut down, replayed many times over with changed constants."""
 
 import datetime
-import importlib
-import io
+import functools
 import json
 import math
-import tempfile
+import os
+import shutil
+import subprocess
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
-from scoring import score_case
+import skies_board
+from scoring import BUILD, score_case
 
-from lanefix.gnss.signals import BEIDOU, SLOTS
 from lanefix.protocols.nmea import sentence
-from lanefix_host.boards import numpy_kernels
+from lanefix_host.boards import unix
 from lanefix_host.errors import LanefixError
 from lanefix_host.formats.positions import read_track
 from lanefix_host.replay.job import Job
 from lanefix_host.replay.sources import Sources
 from lanefix_host.replay.stream import Stream, byte_stream
 
-ONE_BAND = "one band"
+_HEAP_BYTES = 2 << 20
 CUTS = {
     "whole": (),
     "GPS": ("systems=G",),
     "Galileo": ("systems=E",),
     "BeiDou": ("systems=C",),
-    ONE_BAND: (),
+    skies_board.ONE_BAND: (),
     "mask 30": ("elevation_mask_deg=30",),
 }
 # Cases that share a receiver or a day are one site, and are left out of a fit together.
@@ -94,7 +88,7 @@ def record_simulated(folder, inputs):
 
 
 def cuts_of(recording):
-    """In a worker. Those that change the sky, and leave it enough satellites for a search."""
+    """Those that change the sky, and leave it enough satellites for a search."""
     counts = {}
     for cut in CUTS:
         try:
@@ -107,12 +101,8 @@ def cuts_of(recording):
     return list(counts)
 
 
-def workers(jobs):
-    return ProcessPoolExecutor(jobs, initializer=numpy_kernels.install)
-
-
 def risks(recording, cut="whole", settings=(), constants=None):
-    """In a worker. Return rows of the stated risk and of whether it came true, by epoch.
+    """Return rows of the stated risk and of whether it came true, by epoch.
 
     The laxest limit has the firmware print its best fix. An epoch without one has a risk of 1.
     """
@@ -123,32 +113,19 @@ def risks(recording, cut="whole", settings=(), constants=None):
 
 
 def solve(recording, cut="whole", settings=(), constants=None):
-    """In a worker. Return the track."""
-    link, table = map(importlib.import_module, ("lanefix.link", "lanefix.solver.constants"))
+    """Return the track."""
     first, rest = recording.data.split(b"\n", 1)
     chosen = [sentence("PLFXC,SET," + each.replace("=", ",")) for each in (*CUTS[cut], *settings)]
-    source, output = io.BytesIO(b"".join([first, b"\n", *chosen, rest])), io.BytesIO()
-    with ExitStack() as stack:
-        for name, value in (constants or {}).items():
-            stack.enter_context(mock.patch.object(table, name, value))
-        if cut == ONE_BAND:
-            stack.enter_context(_first_band_only())
-        link.run(mock.Mock(spec=[], readinto=source.readinto, write=output.write))
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out.nmea")
-        path.write_bytes(output.getvalue())
-        return read_track(path)
+    changes = [f"{name}={value}" for name, value in (constants or {}).items()]
+    folder, command = _board()
+    (folder / "input").write_bytes(b"".join([first, b"\n", *chosen, rest]))
+    subprocess.run([*command, cut, *changes], cwd=folder, check=True)
+    return read_track(folder / "out.nmea")
 
 
-def _first_band_only():
-    """Both ends keep L1, E1 and B1I alone."""
-    solver = importlib.import_module("lanefix.solver.solver").Solver
-    solve_whole = solver.solve
-
-    def solve_cut(self, rover, base):
-        for epoch in filter(None, (rover, base)):
-            for cell in range(epoch.rows * SLOTS):
-                if cell % SLOTS != (epoch.satellite[cell // SLOTS] >> 6 == BEIDOU):
-                    epoch.flags[cell] = 0
-        return solve_whole(self, rover, base)
-
-    return mock.patch.object(solver, "solve", solve_cut)
+@functools.cache
+def _board():
+    """Each process has a folder of its own."""
+    folder = BUILD / "skies" / str(os.getpid())
+    command = unix.install(folder, _HEAP_BYTES)
+    return folder, [*command, shutil.copy(skies_board.__file__, folder)]
