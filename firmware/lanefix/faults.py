@@ -5,11 +5,13 @@ import sys
 
 from lanefix.protocols.nmea import field
 
+OUT_OF_MEMORY = "out of memory: lower max_phases; max_satellites or max_ephemerides"
+
 
 def describe(error: BaseException) -> str:
     """A refusal gives its own words. Anything else is named, with where it arose."""
     if isinstance(error, MemoryError):
-        return "out of memory: lower max_phases; max_satellites or max_ephemerides"
+        return OUT_OF_MEMORY
     return field(str(error)) if type(error) is ValueError else describe_fault(error)
 
 

@@ -1,4 +1,4 @@
-"""A UART in a heap that has lost its gaps."""
+"""A UART and its output in a heap that has lost its gaps."""
 
 import importlib
 import sys
@@ -44,3 +44,19 @@ def test_no_room_at_all_is_an_error(heap):
     heap.gap_bytes = 100
     with pytest.raises(MemoryError):
         heap.uart.reopen()
+
+
+def test_sentences_go_out_one_by_one_when_the_heap_has_no_gap_for_them_joined(heap):
+    class Queue(list):
+        def __getitem__(self, index):
+            if isinstance(index, slice):
+                raise MemoryError
+            return super().__getitem__(index)
+
+    sent, lines = [], [b"$GNGGA\n", b"$GNRMC\n", b"$PLFXS\n"]
+    port = SimpleNamespace(has_room=lambda: True, send=lambda data: sent.append(data) or len(data))
+    outlet = importlib.import_module("lanefix.device.outlet").Outlet(port, Counters())
+    outlet._queue = Queue()
+    for line in lines:
+        outlet.write(line)
+    assert sent == lines

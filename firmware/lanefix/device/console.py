@@ -76,7 +76,7 @@ class Console(Port):
             return True
         return False
 
-    def send(self, data: bytes) -> int:
+    def send(self, data: memoryview) -> int:
         """Send the start of `data`, and return its length."""
         poll, write, started = self._writable.ipoll, self._output.write, ticks.ticks_ms()
         for at in range(len(data)):
@@ -99,7 +99,7 @@ class Console(Port):
 class BlindConsole(Console):
     """An ESP32's, which always claims to have room and to have written. Only the time tells."""
 
-    def send(self, data: bytes) -> int:
+    def send(self, data: memoryview) -> int:
         for at in range(len(data)):
             started = ticks.ticks_ms()
             self._output.write(data, at, 1)
@@ -113,7 +113,7 @@ class BlindConsole(Console):
 class PicoConsole(Console):
     """An RP2040's or RP2350's, whose USB controller shows when the host has taken everything."""
 
-    def send(self, data: bytes) -> int:
+    def send(self, data: memoryview) -> int:
         """Byte by byte, an epoch would take a sixth of the time that 10 Hz leaves for it."""
         if self._is_waiting() or not self.has_room() or self._is_waiting():
             return super().send(data)

@@ -8,7 +8,7 @@ from lanefix.device.sleep import Sleeper
 from lanefix.device.ticks import ago, since_ms, ticks
 from lanefix.device.watchdog import Watchdog
 from lanefix.device.wiring import Wiring
-from lanefix.faults import describe
+from lanefix.faults import OUT_OF_MEMORY, describe
 from lanefix.kernels.compat import const
 from lanefix.pipeline import Pipeline, Stream
 from lanefix.protocols.nmea import sentence
@@ -42,22 +42,23 @@ class Board:
             failures = 0
             while not self._app.stop:
                 try:
+                    if failures:
+                        self._recover()
                     self._turn()
                     failures = 0
-                except MemoryError as error:
+                except MemoryError:
                     failures += 1
                     if failures == _MOST_FAILURES:
                         raise
-                    self._recover(error)
         finally:
             self._wiring.close()
         return self._app.stop
 
-    def _recover(self, error: MemoryError) -> None:
+    def _recover(self) -> None:
         """A full heap may lack a gap for a moment. A reset would lose the ephemerides."""
         self._wiring.resume()  # which collects, and ends a sleep that was cut short
         self._app.counters.add("internal_errors")
-        self._app.write(sentence("PLFXE," + describe(error)))
+        self._app.write(sentence("PLFXE," + OUT_OF_MEMORY))
 
     def _set_up(self) -> None:
         for step in (self._load, self._wiring.open_uarts, self._wiring.open_pins):

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from lanefix.device.console import Console
     from lanefix.device.ports import Uart
 
-_JOINED_SENTENCES = const(4)  # a usual epoch; a full heap has no gap for one with GSV
+_JOINED_SENTENCES = const(4)  # a usual epoch
 _OWED_BYTES = const(2048)  # more than the answer to a GET
 _PATIENCE_MS = const(5000)  # longer than a UART at 1200 baud takes for one piece
 
@@ -19,7 +19,7 @@ class Outlet:
 
     def __init__(self, port: "Console | Uart", counters: Counters) -> None:
         self._port, self._counters = port, counters
-        self._owed = b""  # answers, and whatever has begun to go out
+        self._owed = memoryview(b"")  # answers, and whatever has begun to go out
         self._queue: list[bytes] = []  # what follows, and may yet be dropped
         self.queue_bytes = 768  # the most that the queue may hold
         self._moved = ticks.ticks_ms()  # when the reader last took something, or had taken all
@@ -39,31 +39,40 @@ class Outlet:
     def answer(self, sentence: bytes) -> None:
         """For what the reader has asked for. Only one that has stopped reading loses any."""
         self._note_if_empty()
-        self._owed += b"".join(self._queue) + sentence
+        owed = bytes(self._owed) + b"".join(self._queue) + sentence
+        while len(owed) > _OWED_BYTES and not self._has_reader():
+            owed = self._without_oldest_answer(owed)
+        self._owed = memoryview(owed)
         self._queue.clear()
-        while len(self._owed) > _OWED_BYTES and not self._has_reader():
-            self._drop_oldest_answer()
         if sentence.startswith(b"$PLFXR"):
             self._port.expect_reader()
         self.send()
 
-    def _drop_oldest_answer(self) -> None:
+    def _without_oldest_answer(self, owed: bytes) -> bytes:
         """The newest may be for a reader that has just come back. The first may have begun."""
-        start = self._owed.index(b"\n") + 1
-        self._owed = self._owed[:start] + self._owed[self._owed.index(b"\n", start) + 1 :]
+        start = owed.index(b"\n") + 1
         self._counters.add("sentences_dropped")
+        return owed[:start] + owed[owed.index(b"\n", start) + 1 :]
 
     def send(self) -> None:
         """Give the port as much as it takes at once."""
         if (self._owed or self._queue) and self._port.has_room():
             if not self._owed:
-                self._owed = b"".join(self._queue[:_JOINED_SENTENCES])
-                del self._queue[:_JOINED_SENTENCES]
+                self._begin_piece()
             count = self._port.send(self._owed)
             if count:
                 self._owed, self._moved = self._owed[count:], ticks.ticks_ms()
             if self._queue and not self._owed:
                 self.send()
+
+    def _begin_piece(self) -> None:
+        """A nearly full heap may have no gap for the sentences joined. Then each goes alone."""
+        try:
+            self._owed = memoryview(b"".join(self._queue[:_JOINED_SENTENCES]))
+            del self._queue[:_JOINED_SENTENCES]
+        except MemoryError:
+            self._owed = memoryview(self._queue[0])
+            del self._queue[0]
 
     def is_behind(self) -> bool:
         """Whether the reader must catch up before it may ask for more."""

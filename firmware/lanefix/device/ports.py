@@ -117,7 +117,7 @@ class Uart(Port):
         """Only when idle, for no port tells how much room it has, and an i.MX RT would wait."""
         return bool(self._uart and self._uart.txdone())
 
-    def send(self, data: bytes) -> int:
+    def send(self, data: memoryview) -> int:
         """Send the start of `data`, and return its length. Call only when there is room."""
         return self._uart.write(data[:_PIECE_BYTES]) or 0
 
