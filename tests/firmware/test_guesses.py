@@ -8,8 +8,10 @@ from lanefix.solver.measurements import Measurements
 from lanefix.solver.noise import Noise
 
 
-def ladder(length_km, sine_latitude=0.8, real_km=0.0, noise=None):
-    guesses = Guesses(noise or Noise(), Measurements(4, 8))
+def ladder(length_km, sine_latitude=0.8, real_km=0.0, noise=None, satellites=8):
+    given = Measurements(16, 32)
+    given.satellites = satellites
+    guesses = Guesses(noise or Noise(), given)
     guesses.expect(1.5, sine_latitude, length_km, real_km, 0.0)
     guesses.lay_out(1.0)
     return guesses
@@ -42,3 +44,22 @@ def test_learning_moves_the_ladder_and_leaves_the_far_rungs_a_chance(true_m):
         guesses.learn([*range(RUNGS)], list(evidence * guesses.chance))
     assert typical_m(guesses) == pytest.approx(true_m, rel=0.3)
     assert guesses.chance[RUNGS - 1] > 0
+
+
+def test_a_cold_epoch_is_distrusted_on_a_long_baseline_and_most_with_few_satellites():
+    short, full, sparse = (
+        ladder(km, satellites=n).caution() for km, n in ((0.2, 5), (50, 9), (50, 5))
+    )
+    assert short < 1.5 and 3 < full < 0.3 * sparse
+    noise = Noise()
+    noise.experience = 40.0
+    assert ladder(50, noise=noise, satellites=9).caution() < 1.1
+
+
+@pytest.mark.parametrize("length_km, is_tilted", [(0.003, True), (4, False), (80, True)])
+def test_a_large_delay_may_be_a_tilt_on_a_long_baseline_or_from_a_virtual_base(
+    length_km, is_tilted
+):
+    guesses = ladder(length_km, sine_latitude=0.1, satellites=16)
+    assert (guesses._tilt_share(0.03) > 1) == is_tilted
+    assert guesses._tilt_share(0.005) == 0

@@ -30,6 +30,7 @@ _USELESS_CYCLES2 = const(0.16)  # above this, and with the position known, the r
 _KNOWN_M2 = const(0.0025)
 _SETTLED_M2 = const(0.0016)  # below this, later steps cannot move a candidate far
 _LOG_SURE = const(-4.5)
+_NO_RISK = const(1e-10)
 
 # Places in the tally. The first three hold east, north and up.
 _ALL = const(3)
@@ -135,7 +136,7 @@ class Beam:
         verdict.lane = NARROW if self.candidates.done[NARROW] >= LEAST_NARROW else WIDE
         if verdict.lane != NARROW:
             verdict.reason = "FEW_PHASES"
-        elif verdict.risk < 2.0 * self._unseen_share:
+        elif _NO_RISK < verdict.risk < 2.0 * self._unseen_share:
             verdict.reason = "MISFIT" if self._log_unseen < 0.0 else "SEARCH_LIMIT"
         verdict.place(candidates.best(), self._estimate.covariance, spread)
         for axis in range(3):

@@ -32,7 +32,8 @@ NO_MODEL_PER_LOSS_DB = 0.7
 NO_MODEL_SEEN = 1.2  # added to them where no recent epoch showed any
 LOST_ASTRAY = 0.25  # the share that lies elsewhere, of the candidates that the beam lets go
 CAUTION = 8.0  # added to the factor on the odds of a wrong fix, where no recent epoch was clear
-TROPICAL_CAUTION = 1.2  # likewise at the equator, before any learning
+COLD_CAUTION = 3.0  # likewise on a long baseline, before any learning
+TROPICAL_CAUTION = 1.2  # and besides at the equator
 ONE_FAULT = 0.2  # odds that the satellite which fits worst is bad
 FAULT_CAUTION = 10.0  # the factor for a fix without it: where one is bad, another may be
 ACROSS_MARGIN = 1.3  # on the variances of a fixed position, for the chance that it is wrong
@@ -50,23 +51,27 @@ IONOSPHERE_MEDIAN = 0.18
 IONOSPHERE_SATURATION = 0.35  # the power by which that falls behind the length, from 20 km on
 IONOSPHERE_TROPICS = 40.0  # added to the factor on its variance at the equator
 IONOSPHERE_PER_M2 = 0.015  # and with the square of the whole vertical delay
-IONOSPHERE_TILT = 1.12  # variance of a tilt across a full sky, over that of a satellite's own
+IONOSPHERE_TILT = 1.6  # variance of a tilt across a full sky, over that of a satellite's own
 # How steeply the odds of a sigma fall to both sides of the median, before any learning and after.
-IONOSPHERE_STEEPNESS = 1.6
+IONOSPHERE_STEEPNESS = 1.5
 IONOSPHERE_STEEPNESS_LEARNT = 16.0
 IONOSPHERE_SURPRISE = 0.04  # the least chance that what was learnt no longer holds
 VIRTUAL_CHANCE = 0.04  # that a base is virtual and does not say so
 
 TURBULENCE_M2_PER_KM = 2.7e-08
-ZENITH_M2_AT_1_KM = 4.1e-08  # grows as the length to the power of 1.5
+ZENITH_M2_AT_1_KM = 5.5e-08  # grows as the length to the power of 1.5
 ZENITH_M_PER_M_OF_RISE = 2.9e-5
 CLOCK_M2_PER_S = 5.9e-7  # of the base data's age
 ANTENNA_M2 = 1.6e-4  # of the phase centres' heights, from one frequency to another
 
 # Set by hand from here on: the cases are too few or too short to tell these.
 
-SAME_PLACE_M2 = 0.0036  # horizontally, within which positions agree; twice the distance in height
+SAME_ACROSS_M = 0.062  # within which positions agree
+SAME_UP_M = 0.16
+FEW_SATELLITES = 8.0
 FULL_SKY = 16.0  # satellites. Fewer lie far apart, and share less of the ionosphere.
+TILT_FROM_M = 0.012  # a sigma. Under it, allowing for a tilt costs more accuracy than it saves.
+TILT_FROM_KM = 10.0
 IONOSPHERE_NOTABLE_M = 0.0035  # less is lost in the usual noise of phases
 IONOSPHERE_M_PER_S = 4e-4  # of the base data's age
 TROPIC_SINE = 0.42  # of the latitude

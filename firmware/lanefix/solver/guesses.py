@@ -11,6 +11,7 @@ from lanefix.solver.noise import Noise
 
 RUNGS = const(6)  # one below the expected sigma, that sigma, and four above
 _LEAST_SHARE = const(0.22)  # of a notable sigma. The lowest rung serves for all under that.
+_VIRTUAL_TIMES = const(8.0)  # the median sigma
 
 
 class Guesses:
@@ -21,6 +22,7 @@ class Guesses:
         self.sigma_m, self.chance = [0.0] * RUNGS, [0.0] * RUNGS
         self._near_m = self._far_m = self._virtual = self._tropical = 0.0  # see `expect`
         self._steady_m2 = self._variance_m2 = self._known = self._centre_m = self._unlearnt_m = 0.0
+        self._is_short = False
         self._basis: tuple[float, ...] = ()  # of the ladder, which seldom has to change
         record_formulas(self)
 
@@ -37,6 +39,7 @@ class Guesses:
             * (1.0 + constants.IONOSPHERE_PER_M2 * self._given.shared_ionosphere_m**2)
         )
         length_km = round(20.0 * length_km) / 20.0
+        self._is_short = length_km < constants.TILT_FROM_KM and not real_km
         self._near_m = _median_m(ppm, length_km)
         far_km = real_km if real_km > 0.0 else constants.VIRTUAL_KM
         self._far_m = _median_m(ppm, max(length_km, far_km))
@@ -82,9 +85,14 @@ class Guesses:
         return above + self._known * (learnt - above)
 
     def caution(self) -> float:
-        """A factor on the odds of a wrong fix. In the tropics the delays are patchy, too."""
-        unknown = (1.0 - self._known) * min(self._near_m / constants.IONOSPHERE_NOTABLE_M, 1.0)
-        return 1.0 + constants.TROPICAL_CAUTION * self._tropical * unknown
+        """A factor on the odds of a wrong fix, while the day's ionosphere is unknown.
+
+        Few satellites cannot show that it is unusual, and in the tropics it is patchy too.
+        """
+        unknown = (1.0 - self._known) ** 2 * min(self._near_m / constants.IONOSPHERE_NOTABLE_M, 1.0)
+        scarcity = max(constants.FEW_SATELLITES / self._given.satellites, 1.0) ** 4
+        tropical = constants.TROPICAL_CAUTION * self._tropical
+        return 1.0 + unknown * (constants.COLD_CAUTION * scarcity + tropical)
 
     def above(self, rung: int, spread: float) -> "list[int]":
         """The rungs that could explain a misfit with this factor on the variances, best first."""
@@ -104,10 +112,16 @@ class Guesses:
 
     def take(self, rung: int) -> None:
         """Give the measurements this guess's variances."""
-        tilt = (
-            constants.IONOSPHERE_TILT * min(self._given.satellites / constants.FULL_SKY, 1.0) ** 3
-        )
-        self.assume(self.sigma_m[rung] ** 2 + self._steady_m2, tilt)
+        sigma_m = self.sigma_m[rung]
+        self.assume(sigma_m * sigma_m + self._steady_m2, self._tilt_share(sigma_m))
+
+    def _tilt_share(self, sigma_m: float) -> float:
+        """Over a few km delays are patchy, unless so large that the base must be virtual."""
+        if self._is_short and sigma_m < _VIRTUAL_TIMES * self._near_m:
+            return 0.0
+        fullness = min(self._given.satellites / constants.FULL_SKY, 1.0)
+        size = min(max(sigma_m / constants.TILT_FROM_M - 1.0, 0.0), 1.0)
+        return constants.IONOSPHERE_TILT * size * fullness * fullness * fullness
 
     def assume(self, variance_m2: float, tilt_share: float) -> None:
         self._variance_m2, self._given.tilt_share = variance_m2, tilt_share

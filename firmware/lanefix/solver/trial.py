@@ -26,8 +26,10 @@ _POOR_FIT = const(1.7)  # a factor on the variances that calls for a look at hig
 _MORE_THAN_ONE_FAULT = const(4.0)  # such a factor, though the suspect is out
 _SUSPECT_MISFIT = const(4.0)  # of one ambiguity, for its satellite to be tried without
 _EPOCHS_PER_LOOK_ASIDE = const(16)  # so that learning goes on while every epoch is clear
+_EXPERIENCED = const(8.0)
 _ANCHORED_SEARCHES = const(3)
-_AMPLE = const(1e22)  # evidence, with which a sky needs no better weights
+_STRONG = const(1e15)  # evidence, with which a sky needs no better weights
+_AMPLE = const(1e22)  # and with which it can afford a bad satellite, or a stale guess
 
 
 class Trial:
@@ -81,7 +83,7 @@ class Trial:
         if risk > resolver.clear_risk() and has_suspect and not is_stepwise:
             risk = self._search_without_suspect(risk)
         self._noise.learn_record(self._tally.plain_risk, self._tally.evidence)
-        if risk < constants.DISTRUST_RISK and self._tally.evidence < _AMPLE and settings.learn:
+        if risk < constants.DISTRUST_RISK and self._tally.evidence < _STRONG and settings.learn:
             self._weights.distrust.learn(self._lead.offset_m)
         if is_stepwise:
             self._fix_stepwise()
@@ -124,7 +126,8 @@ class Trial:
             for above in self.guesses.above(self._rung, spread):
                 if above not in tried:
                     return above
-        period = _EPOCHS_PER_LOOK_ASIDE * (3 if tally.evidence > _AMPLE else 1)
+        is_at_ease = tally.evidence > _AMPLE and self._noise.experience > _EXPERIENCED
+        period = _EPOCHS_PER_LOOK_ASIDE * (3 if is_at_ease else 1)
         if epochs % period == 2 and len(tried) == 1 and chance[rung] > 0.05:
             is_other_side = epochs & _EPOCHS_PER_LOOK_ASIDE and tried[0] == 1 and rung < 3
             return 2 - rung if is_other_side else rung
@@ -178,7 +181,8 @@ class Trial:
         if self._lead is lead:
             kernels.copy(given.phase_variance, variances, given.signals)
         else:
-            self._resolver.doubted, caution = self._resolver.doubted + 1, constants.FAULT_CAUTION
+            self._resolver.doubted += 1
+            caution = constants.FAULT_CAUTION if self._tally.evidence < _AMPLE else 1.0
         if not is_searched:
             return risk
         new_risk = self._tally.risk(self._lead.offset_m, caution)

@@ -47,7 +47,8 @@ def misfit_spread(count: int, misfit: float, belief: float = BELIEF) -> float:
 
 def is_elsewhere(east_m: float, north_m: float, up_m: float) -> bool:
     """Whether positions so far apart are rivals."""
-    return east_m * east_m + north_m * north_m + 0.25 * up_m * up_m > constants.SAME_PLACE_M2
+    across = (east_m * east_m + north_m * north_m) / constants.SAME_ACROSS_M**2
+    return across + up_m * up_m / constants.SAME_UP_M**2 > 1.0
 
 
 def safe_exp(exponent: float) -> float:
