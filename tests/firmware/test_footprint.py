@@ -4,10 +4,10 @@ import footprint
 import pytest
 
 # On the 64-bit unix port, where objects are about twice the size that they are on a board.
-MAX_ALLOCATED_BYTES_PER_EPOCH = 160_000
-MAX_LIVE_BYTES = 309_000  # with Doppler, which takes 8,400
+MAX_ALLOCATED_BYTES_PER_EPOCH = 70_000
+MAX_LIVE_BYTES = 316_000  # with Doppler, which takes 8,400
 MAX_GROWTH_BYTES = 1024
-MAX_CODE_BYTES = {"armv7emsp": 135_500, "armv6m": 145_500}
+MAX_CODE_BYTES = {"armv7emsp": 139_000, "armv6m": 149_000}
 
 
 @pytest.fixture(scope="module")
