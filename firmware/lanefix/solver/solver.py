@@ -8,6 +8,7 @@ from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import WEEK_MS, difference_ms
 from lanefix.gnss.signals import system_bits
+from lanefix.kernels.compat import const
 from lanefix.solution import CODE, SINGLE, Solution
 from lanefix.solver.base_check import BaseCheck
 from lanefix.solver.differences import Differences
@@ -32,7 +33,9 @@ _LONGEST_BASELINE_M = 1000000
 _MARGIN = 1.6
 _FIXED_HEIGHT_MARGIN = 1.25
 _LEAST_VARIANCE_M2 = 1e-6
-_FOR_EVER_S = 1e6
+_LASTING_PER_M = const(2e-7)  # of the baseline
+_MOST_LASTING_M = const(0.005)
+_FOR_EVER_S = const(1e6)
 
 
 class Solver:
@@ -172,8 +175,10 @@ class Solver:
         for at in range(6):
             margin = (across if at < 3 else up) * (across if at < 5 else up)
             solution.covariance[at] = margin * verdict.covariance[at]
+        lasting_m = min(_LASTING_PER_M * self._differences.length_m, _MOST_LASTING_M)
+        least_m2 = _LEAST_VARIANCE_M2 + lasting_m * lasting_m
         for at in (0, 2, 5):
-            solution.covariance[at] = max(solution.covariance[at], 0.0) + _LEAST_VARIANCE_M2
+            solution.covariance[at] = max(solution.covariance[at], 0.0) + least_m2
 
     def _solve_single(self, rover: Epoch, reason: str) -> None:
         sky, single, solution = self.sky, self._single, self._solution
