@@ -2,6 +2,7 @@
 
 import functools
 from collections import namedtuple
+from types import SimpleNamespace
 
 from rtcm_dump import cells
 
@@ -91,11 +92,9 @@ class Rig(Pipeline):
 
 
 class Spy(Rig):
-    decode_rtcm = None
-
     def _make_solver(self, store):
         self.calls = []
-        return self
+        return SimpleNamespace(solve=self.solve, decode_rtcm=None, apply_settings=lambda: None)
 
     def solve(self, rover, base):
         position = self.settings.stations.base_position
