@@ -4,7 +4,6 @@ python benchmarks/ppp_accuracy.py
 python benchmarks/ppp_accuracy.py static board
 """
 
-import argparse
 import contextlib
 import functools
 import io
@@ -17,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from ppp_network import Network
+from scoring import chosen_parts
 
 from lanefix_host import cli, geodesy
 from lanefix_host.bands import LIGHT_M_PER_S
@@ -259,11 +259,7 @@ PARTS = {part.__name__: part for part in (static, models, kinematic, board, bias
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts or list(PARTS)
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}")
+    parts = chosen_parts(__doc__, PARTS)
     if not (DATA / "ppp").is_dir():
         sys.exit("this needs the GNSS data in ../shared/data")
     for part in parts:

@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 from ppp_accuracy import CCJ2, DATA, WRONG_HORIZONTAL_M, WRONG_VERTICAL_M, arguments, truth_of
 from ppp_weather import Weathered
+from scoring import chosen_parts
 
 from lanefix.solution import NARROW
 from lanefix_host import geodesy
@@ -137,11 +138,7 @@ PARTS = {part.__name__: part for part in (stations, ccj2, simulated)}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts or list(PARTS)
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}")
+    parts = chosen_parts(__doc__, PARTS)
     if parts != ["simulated"] and not (DATA / "ppp").is_dir():
         sys.exit("this needs the GNSS data in ../shared")
     header = ["Station", "Starts", "Minutes", "bie fixes", "Wrong", "lambda fixes", "Wrong"]

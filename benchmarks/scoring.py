@@ -34,6 +34,16 @@ def parser_for(description, board):
     return parser
 
 
+def chosen_parts(description, parts):
+    """The names of those that the command line asks for, or else of all."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"there is no part {min(unknown)}")
+    return chosen
+
+
 def run_all(work, items, jobs):
     """The result of `work` for each item, by item. The work itself is done in child processes."""
     items = list(items)
