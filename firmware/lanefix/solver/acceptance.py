@@ -24,7 +24,7 @@ class Tally:
     def clear(self) -> None:
         self._log_weights.clear()
         self._found.clear()
-        self.caution = 1.0  # a factor on the odds of a wrong position
+        self.caution = 1.0  # a factor on small odds of a wrong position
         self.log_unsearched = -1e3  # the weight of the hypotheses that have had no search
         self._log_lead = -1e30
         # What `risk` leaves: each search's share of all weight, that of the rest, the risk before
@@ -59,7 +59,9 @@ class Tally:
             astray *= shares[at] * (1.0 - found[0])
             risk += shares[at] * found[0] + astray
             self.looseness += astray * is_near
-        self.plain_risk, caution = risk, caution * self.caution
+        # What the model leaves out is rare, so it adds little to a risk that is large already.
+        self.plain_risk = risk
+        caution = 1.0 + (caution * self.caution - 1.0) / (1.0 + risk / constants.CAUTION_FADES_AT)
         return min(risk * caution / (1.0 + risk * (caution - 1.0)), 1.0)
 
 

@@ -8,7 +8,6 @@ from math import log
 
 from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import difference_ms
-from lanefix.kernels.compat import const
 from lanefix.solution import NARROW
 from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
@@ -18,8 +17,6 @@ from lanefix.solver.sky import Sky
 from lanefix.solver.verdict import Verdict, is_elsewhere, log_evidence, misfit_spread
 
 _VARIANCES_M2 = (constants.ANCHOR_ACROSS_M**2,) * 2 + (constants.ANCHOR_UP_M**2,)
-_FRESH_REFLECTIONS_MS = const(120_000)  # before which a second fix is no second opinion
-_LEAST_GAIN = 0.1  # of a fix on the anchor, which so follows a creep
 _MOST_DOUBT = 1e6
 
 
@@ -45,11 +42,11 @@ class Anchor:
             self.forget()
             self._place, self._first_ms = [0, 0, 0], self.time_ms
         self._fixes, self._doubt = self._fixes + 1, 1.0
-        gain, rover_m = max(1.0 / self._fixes, _LEAST_GAIN), self._sky.rover_m()
+        gain, rover_m = max(1.0 / self._fixes, constants.ANCHOR_LEAST_GAIN), self._sky.rover_m()
         for axis, offset_m in enumerate(self._sky.frame.to_ecef(*fix.offset_m)):
             gap = rover_m[axis] * UNITS_PER_M + round(offset_m * UNITS_PER_M) - self._place[axis]
             self._place[axis] += gap if self._fixes == 1 else round(gain * gap)
-        if abs(difference_ms(self.time_ms, self._first_ms)) >= _FRESH_REFLECTIONS_MS:
+        if abs(difference_ms(self.time_ms, self._first_ms)) >= constants.FRESH_REFLECTIONS_MS:
             self.is_standing = True
 
     def doubt(self, moved: float) -> None:

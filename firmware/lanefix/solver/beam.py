@@ -31,6 +31,7 @@ _KNOWN_M2 = const(0.0025)
 _SETTLED_M2 = const(0.0016)  # below this, later steps cannot move a candidate far
 _LOG_SURE = const(-4.5)
 _NO_RISK = const(1e-10)
+_NEARLY_ALL = const(0.999)
 
 # Places in the tally. The first three hold east, north and up.
 _ALL = const(3)
@@ -47,6 +48,7 @@ class Beam:
         self.belief, self.log_no_model = BELIEF, LOG_ODDS_OF_NO_MODEL
         self.lost_astray = 1.0  # the share of the candidates let go that is taken to lie elsewhere
         self._likelihood = floats(width)  # by rank, over that of the best
+        self._centre_m = floats(3)  # candidates near this position are no rivals
         self._log_unseen = 0.0  # the evidence for all that the beam has let go or cannot hold
         self._unseen_share = self._limit = 0.0
         self.log_evidence = 0.0  # of the best candidate
@@ -121,8 +123,10 @@ class Beam:
         steps, least = candidates.steps(), candidates.misfit[0]
         spread = misfit_spread(steps, least, self.belief)
         self._limit = least + reach * max(spread, 1.0)
-        kernels.clear(tally, _MEAN)
-        self._weigh(candidates.count)
+        kernels.copy(self._centre_m, candidates.best(), 3)
+        self._gather()
+        if tally[_AGREEING] < _NEARLY_ALL * tally[_ALL]:
+            self._gather()  # a rival of the best may agree with the mean, which is what is given
         total, agreeing = tally[_ALL], tally[_AGREEING]
         self.log_evidence = evidence = self._evidence()
         unseen = safe_exp(self._log_unseen - evidence)
@@ -138,16 +142,21 @@ class Beam:
             verdict.reason = "FEW_PHASES"
         elif _NO_RISK < verdict.risk < 2.0 * self._unseen_share:
             verdict.reason = "MISFIT" if self._log_unseen < 0.0 else "SEARCH_LIMIT"
-        verdict.place(candidates.best(), self._estimate.covariance, spread)
+        verdict.place(self._centre_m, self._estimate.covariance, spread)
+
+    def _gather(self) -> None:
+        """Move the centre to the mean of the candidates that agree with it."""
+        tally = self._tally
+        kernels.clear(tally, _MEAN)
+        self._weigh(self.candidates.count)
         for axis in range(3):
-            verdict.offset_m[axis] += tally[axis] / agreeing
+            self._centre_m[axis] += tally[axis] / (tally[_AGREEING] + 1e-30)
 
     @formula
     def _weigh(self, rank: int) -> None:
-        """Those that agree with the best on the position are no rivals. A formula."""
         candidates, tally, misfit = self.candidates, self._tally, self.candidates.misfit[rank]
         self._likelihood[rank] = weight = candidates.likelihood(misfit)
-        apart_m = [candidates.value(rank, axis) - candidates.value(0, axis) for axis in range(3)]
+        apart_m = [candidates.value(rank, axis) - self._centre_m[axis] for axis in range(3)]
         is_rival = is_elsewhere(*apart_m)
         raise_to(tally, _RIVAL, is_rival * (self._limit - misfit))
         add_to(tally, _ALL, weight)

@@ -24,7 +24,6 @@ CLOCKS = const(6)
 
 _MAX_PASSES = const(4)
 _OUTLIER_SQUARED = const(9.0)
-_FAR_OFF_TRUST = const(0.15)  # the weight of a residual that is five sigmas long
 _NEGLIGIBLE = const(0.05)  # of a satellite's ionosphere variance, for code to explain
 
 # Places in the tally.
@@ -223,4 +222,4 @@ class CodeFit:
 
     @formula
     def _note_if_far_off(self, place: int) -> None:
-        self.is_far_off[place] = self.mean_trust[place] < _FAR_OFF_TRUST
+        self.is_far_off[place] = self.mean_trust[place] < constants.FAR_OFF_TRUST

@@ -10,8 +10,6 @@ from lanefix.solver.measurements import Measurements
 from lanefix.solver.noise import Noise
 
 RUNGS = const(6)  # one below the expected sigma, that sigma, and four above
-_LEAST_SHARE = const(0.22)  # of a notable sigma. The lowest rung serves for all under that.
-_VIRTUAL_TIMES = const(8.0)  # the median sigma
 
 
 class Guesses:
@@ -60,12 +58,12 @@ class Guesses:
         )
         if basis == self._basis:
             return
-        self._basis, known = basis, noise.experience / (noise.experience + 3.0)
-        self._known = known = known * (1.0 - constants.IONOSPHERE_SURPRISE)
+        self._basis, self._known = basis, noise.known()
         notable_m = constants.IONOSPHERE_NOTABLE_M * eighths / 8
-        step = constants.STEP + (constants.STEP_LEARNT - constants.STEP) * known
-        self._unlearnt_m = max(self._near_m, _LEAST_SHARE * notable_m)
-        self._centre_m = max(self._unlearnt_m * noise.ionosphere, _LEAST_SHARE * notable_m)
+        step = constants.STEP + (constants.STEP_LEARNT - constants.STEP) * self._known
+        least_m = constants.IONOSPHERE_LEAST * notable_m
+        self._unlearnt_m = max(self._near_m, least_m)
+        self._centre_m = max(self._unlearnt_m * noise.ionosphere, least_m)
         sigma_m[1] = max(self._centre_m, notable_m)
         sigma_m[0], sigma_m[2] = min(self._centre_m, sigma_m[1] / step), sigma_m[1] * step
         for rung in range(3, RUNGS):
@@ -117,7 +115,7 @@ class Guesses:
 
     def _tilt_share(self, sigma_m: float) -> float:
         """Over a few km delays are patchy, unless so large that the base must be virtual."""
-        if self._is_short and sigma_m < _VIRTUAL_TIMES * self._near_m:
+        if self._is_short and sigma_m < constants.VIRTUAL_TIMES * self._near_m:
             return 0.0
         fullness = min(self._given.satellites / constants.FULL_SKY, 1.0)
         size = min(max(sigma_m / constants.TILT_FROM_M - 1.0, 0.0), 1.0)
@@ -142,9 +140,9 @@ class Guesses:
             weight *= shares[at] / self.chance[rung]
             after, log_after = after + weight, log_after + weight * log(ratio)
         shift = log_after / after - log_before / before
-        sigma_m = self._centre_m * exp(shift * (1.0 - 0.85 * self._known))
+        sigma_m = self._centre_m * exp(shift * (1.0 - constants.IONOSPHERE_INERTIA * self._known))
         noise.ionosphere = min(sigma_m, 10.0) / self._unlearnt_m
-        noise.experience = 0.98 * noise.experience + 1.0
+        noise.experience = constants.IONOSPHERE_MEMORY * noise.experience + 1.0
 
     @formula
     def _map(self, place: int) -> None:
@@ -154,7 +152,7 @@ class Guesses:
 
 
 def _median_m(ppm: float, length_km: float) -> float:
-    lag: float = (1.0 + length_km / 20.0) ** constants.IONOSPHERE_SATURATION
+    lag: float = (1.0 + length_km / constants.SATURATION_KM) ** constants.IONOSPHERE_SATURATION
     return 1e-3 * ppm * length_km / lag
 
 

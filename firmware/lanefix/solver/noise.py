@@ -2,14 +2,11 @@
 
 from math import exp, log
 
-from lanefix.kernels.compat import const
 from lanefix.solver import constants
 
-_FIRST_RECORD = const(0.8)
-_RECORD_RATE = const(0.04)
-_CLEAR_RISK = const(0.1)
-_PAUSE_S = const(600)
-_FADE_S = const(3600.0)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
 class Scale:
@@ -50,9 +47,10 @@ class Noise:
     """No ambiguity and no position is kept here, so a cycle slip cannot reach the next epoch."""
 
     def __init__(self) -> None:
-        self.code = Scale(4.0, constants.CODE_MEMORY, 0.01, 1000.0)
-        self.code_position = Scale(9.0, constants.MEMORY, 0.5, 10.0)  # what residuals do not show
-        self.phase = Scale(10.0, constants.MEMORY, 0.01, 100.0)
+        self.code = Scale(constants.CODE_PULL, constants.CODE_MEMORY, 0.01, 1000.0)
+        # What the codes' residuals do not show:
+        self.code_position = Scale(constants.POSITION_PULL, constants.MEMORY, 0.5, 10.0)
+        self.phase = Scale(constants.PHASE_PULL, constants.MEMORY, 0.01, 100.0)
         self.reset()
 
     def reset(self) -> None:
@@ -60,19 +58,19 @@ class Noise:
             scale.reset()
         self.ionosphere = 1.0  # a factor on its sigma
         self.experience = 0.0  # how many epochs have told of that
-        self._record = _FIRST_RECORD  # the share of recent epochs that had a clear winner
+        self._record = constants.FIRST_RECORD  # the share of recent epochs that had a clear winner
         self._formless = 0.0  # and of those whose phases showed no integer structure
         self.epochs = 0
 
     def begin_epoch(self, pause_s: float) -> None:
         """After a long pause, as when the board has slept, trust the past less."""
-        if pause_s > _PAUSE_S:
-            kept = exp(-min((pause_s - _PAUSE_S) / _FADE_S, 20.0))
+        if pause_s > constants.PAUSE_S:
+            kept = exp(-min((pause_s - constants.PAUSE_S) / constants.FADE_S, 20.0))
             for scale in (self.code, self.code_position, self.phase):
                 scale.fade(kept)
             self.ionosphere = max(self.ionosphere, self.ionosphere**kept)
             self.experience *= kept
-            self._record = min(self._record, _FIRST_RECORD + (self._record - _FIRST_RECORD) * kept)
+            self._record -= max(self._record - constants.FIRST_RECORD, 0.0) * (1.0 - kept)
         self.epochs = (self.epochs + 1) & 0xFFFF
 
     def level(self, code_level: float, loss_db: float) -> float:
@@ -81,8 +79,8 @@ class Noise:
         return self.phase.value * by_code * exp(constants.PHASE_PER_SKY_LOSS_DB * loss_db)
 
     def learn_record(self, risk: float, evidence: float) -> None:
-        self._record += _RECORD_RATE * ((risk < _CLEAR_RISK) - self._record)
-        self._formless += _RECORD_RATE * (1.0 / (1.0 + evidence) - self._formless)
+        self._record += constants.RECORD_RATE * ((risk < constants.RECORD_RISK) - self._record)
+        self._formless += constants.RECORD_RATE * (1.0 / (1.0 + evidence) - self._formless)
 
     def log_no_model(self, code_level: float, loss_db: float) -> float:
         """The odds that the phases have no integer structure, so that any fit is chance."""
@@ -90,6 +88,18 @@ class Noise:
         odds += constants.NO_MODEL_SEEN * self._formless
         return log(odds * max(code_level * self.code.value, 1.0))
 
-    def caution(self) -> float:
-        """A factor on the odds of a wrong fix. Where most epochs fail, a pass may be luck."""
-        return 1.0 + constants.CAUTION * (1.0 - self._record) ** 3
+    def known(self) -> float:
+        """How far what was learnt of the ionosphere can be relied on, from 0 to nearly 1."""
+        share = self.experience / (self.experience + constants.IONOSPHERE_PULL)
+        return share * (1.0 - constants.IONOSPHERE_SURPRISE)
+
+    def caution(self, covariance: "Sequence[float]") -> float:
+        """A factor on the odds of a wrong fix that has this covariance.
+
+        Where most epochs fail, a pass may be luck. And a loose position can absorb a wrong integer,
+        though only learnt variances tell how loose it is.
+        """
+        variance_m2 = covariance[0] + covariance[2] + constants.LOOSE_UP * covariance[5]
+        by_looseness: float = (variance_m2 / constants.LOOSE_M2) ** self.known()
+        by_record = 1.0 + constants.CAUTION * (1.0 - self._record) ** 3
+        return by_record * max(by_looseness, constants.LEAST_CAUTION)

@@ -21,15 +21,7 @@ if TYPE_CHECKING:
 _FREE_IONOSPHERE_M2 = const(9.0)  # far past what code leaves; more drowns the lanes in rounding
 _WORK_PER_CANDIDATE = const(175)  # which bounds the cost of the worst epoch
 _WORK_PER_AMBIGUITY = const(10)  # where a child in the beam is 1
-_MINOR = const(0.1)  # of the risk: unsearched guesses with less are not worth a search
-_POOR_FIT = const(1.7)  # a factor on the variances that calls for a look at higher guesses
-_MORE_THAN_ONE_FAULT = const(4.0)  # such a factor, though the suspect is out
-_SUSPECT_MISFIT = const(4.0)  # of one ambiguity, for its satellite to be tried without
-_EPOCHS_PER_LOOK_ASIDE = const(16)  # so that learning goes on while every epoch is clear
-_EXPERIENCED = const(8.0)
 _ANCHORED_SEARCHES = const(3)
-_STRONG = const(1e15)  # evidence, with which a sky needs no better weights
-_AMPLE = const(1e22)  # and with which it can afford a bad satellite, or a stale guess
 
 
 class Trial:
@@ -79,11 +71,13 @@ class Trial:
         resolver, settings = self._resolver, self._settings
         risk = self._search_guesses()
         self._learn()
-        is_stepwise, has_suspect = resolver.is_stepwise(), self._suspect >= 0 and self._has_time()
-        if risk > resolver.clear_risk() and has_suspect and not is_stepwise:
-            risk = self._search_without_suspect(risk)
+        is_stepwise = resolver.is_stepwise()
+        if self._may_drop(risk) and not is_stepwise:
+            lead, risk = self._lead, self._search_without_suspect(risk, constants.ONE_FAULT)
+            if self._lead is not lead and self._is_ample() and self._may_drop(risk):
+                risk = self._search_without_suspect(risk, constants.ONE_FAULT**2)
         self._noise.learn_record(self._tally.plain_risk, self._tally.evidence)
-        if risk < constants.DISTRUST_RISK and self._tally.evidence < _STRONG and settings.learn:
+        if risk < constants.DISTRUST_RISK and settings.learn and not self._is_strong():
             self._weights.distrust.learn(self._lead.offset_m)
         if is_stepwise:
             self._fix_stepwise()
@@ -103,14 +97,14 @@ class Trial:
         tally, tried, chance = self._tally, self._tried, self.guesses.chance
         tally.clear()
         tried.clear()
-        tally.caution = self._noise.caution() * self.guesses.caution()
         self._work, rung = 0, self.guesses.likeliest(tried)
         self._search(rung, chance[rung])
         while True:
             tried.append(rung)
             # The others are taken to explain the wide lanes as well, and to lead anywhere after.
             rest = sum([chance[other] for other in range(RUNGS) if other not in tried])
-            tally.log_unsearched = log(rest + 1e-30) + self._resolver.beam.log_loose_evidence
+            tally.log_unsearched = log(constants.UNSEARCHED_ASTRAY * rest + 1e-30)
+            tally.log_unsearched += self._resolver.beam.log_loose_evidence
             risk = tally.risk(self._lead.offset_m)
             rung = self._next_rung(risk) if len(tried) == 1 or self._has_time() else -1
             if rung < 0 or not self._search_again(rung, chance[rung]):
@@ -119,22 +113,38 @@ class Trial:
     def _next_rung(self, risk: float) -> int:
         """The guess that is worth a search next, or -1."""
         tried, chance, tally = self._tried, self.guesses.chance, self._tally
-        rung, epochs = self.guesses.likeliest(tried), self._noise.epochs
-        if risk > self._resolver.clear_risk() and tally.unsearched > _MINOR * tally.plain_risk:
+        rung = self.guesses.likeliest(tried)
+        could_matter = tally.unsearched > constants.MINOR_SHARE * tally.plain_risk
+        if could_matter and risk > self._resolver.clear_risk():
             return rung
-        if (spread := self._spread()) > _POOR_FIT:
+        if (spread := self._spread()) > constants.POOR_FIT:
             for above in self.guesses.above(self._rung, spread):
                 if above not in tried:
                     return above
-        is_at_ease = tally.evidence > _AMPLE and self._noise.experience > _EXPERIENCED
-        period = _EPOCHS_PER_LOOK_ASIDE * (3 if is_at_ease else 1)
-        if epochs % period == 2 and len(tried) == 1 and chance[rung] > 0.05:
-            is_other_side = epochs & _EPOCHS_PER_LOOK_ASIDE and tried[0] == 1 and rung < 3
-            return 2 - rung if is_other_side else rung
-        return -1
+        # A guess that is too low rounds its way past the doubts that the next would raise.
+        above = min(self._rung + 1, RUNGS - 1)
+        if above not in tried and chance[above] > constants.FAIR_CHANCE and not self._is_strong():
+            return above
+        return self._look_aside(rung) if len(tried) == 1 and chance[rung] > 0.05 else -1
+
+    def _look_aside(self, rung: int) -> int:
+        """Now and then a neighbouring guess, so that learning goes on while all is clear; or -1."""
+        period = constants.EPOCHS_PER_LOOK_ASIDE
+        if self._is_ample():
+            period *= 6 if self._noise.experience > constants.EXPERIENCED else 2
+        turn, phase = divmod(self._noise.epochs, period)
+        if phase != 2:
+            return -1
+        return 2 - rung if turn & 1 and self._tried[0] == 1 and rung < 3 else rung
 
     def _spread(self) -> float:
         return misfit_spread(self._lead.fixed, self._lead.misfit, self._resolver.beam.belief)
+
+    def _is_strong(self) -> bool:
+        return self._tally.evidence > constants.STRONG_EVIDENCE
+
+    def _is_ample(self) -> bool:
+        return self._tally.evidence > constants.AMPLE_EVIDENCE
 
     def _has_time(self) -> bool:
         return self._work + self._last_work <= _WORK_PER_CANDIDATE * self._settings.max_candidates
@@ -148,7 +158,9 @@ class Trial:
         if self._tally.add(log(chance), found):
             self._lead, self._other, self._rung = found, self._lead, rung
             self._is_lead_in_beam, (misfit, signal) = True, candidates.worst_of_best()
-            self._suspect = resolver.given.owner[signal] if misfit > _SUSPECT_MISFIT else -1
+            is_suspect = misfit > constants.SUSPECT_MISFIT
+            self._suspect = resolver.given.owner[signal] if is_suspect else -1
+            self._tally.caution = self._noise.caution(found.covariance) * self.guesses.caution()
 
     def _search_again(self, rung: int, chance: float) -> bool:
         """A guess that 32-bit floats cannot carry stays among the unsearched."""
@@ -171,9 +183,12 @@ class Trial:
             verdict.place(self._lead.offset_m, self._lead.covariance, 1.0)
             self._resolver.beam.fall_back(verdict)
 
-    def _search_without_suspect(self, risk: float) -> float:
-        """One more hypothesis: the satellite that fitted worst is bad."""
-        lead, chance = self._lead, constants.ONE_FAULT * self.guesses.chance[self._rung]
+    def _may_drop(self, risk: float) -> bool:
+        return risk > self._resolver.clear_risk() and self._suspect >= 0 and self._has_time()
+
+    def _search_without_suspect(self, risk: float, odds: float) -> float:
+        """One more hypothesis, with these odds: the satellite that fitted worst is bad."""
+        lead, chance = self._lead, odds * self.guesses.chance[self._rung]
         given, caution = self._resolver.given, 1.0
         variances = given.phase_variance[:]
         given.drop_phases(self._suspect)
@@ -182,11 +197,11 @@ class Trial:
             kernels.copy(given.phase_variance, variances, given.signals)
         else:
             self._resolver.doubted += 1
-            caution = constants.FAULT_CAUTION if self._tally.evidence < _AMPLE else 1.0
+            caution = 1.0 if self._is_ample() else constants.FAULT_CAUTION
         if not is_searched:
             return risk
         new_risk = self._tally.risk(self._lead.offset_m, caution)
-        return max(new_risk, risk) if self._spread() > _MORE_THAN_ONE_FAULT else new_risk
+        return max(new_risk, risk) if self._spread() > constants.MORE_THAN_ONE_FAULT else new_risk
 
     def _consult(self, anchor: "Anchor", risk: float) -> float:
         """One more hypothesis: the site is where it was."""

@@ -31,13 +31,11 @@ if TYPE_CHECKING:
 _GPS_L2_PY = const(1)  # the band whose semi-codeless tracking reports a C/N0 that is far too low
 _MOST_LOSS_DB = const(30)
 _MOST_COUNTED_DB = const(10)  # of one signal's loss, towards the sky's mean
-_OWN_LOSS = const(0.3)  # how much a signal's own loss counts, beside the mean of its satellite's
 _JERK_M_PER_S3 = const(7e-7)  # range rate is carried over the base data's age linearly
 _ORBIT_PER_M = const(2.5e-8)  # of the baseline, from half a metre of orbit
 _ROUNDED_ORBIT_PER_M = const(1e-7)  # and from working it out in 32-bit floats
 _ORBIT_FRESH_S = const(5400)  # after that a broadcast orbit decays fast, by this time scale:
 _ORBIT_DECAY_S = const(1800)
-_CALIBRATED = const(0.13)  # of the antennas' variance: what their calibrations leave
 
 
 class Weights:
@@ -102,7 +100,7 @@ class Weights:
         out.troposphere_variance += (constants.ZENITH_M_PER_M_OF_RISE * rise_m) ** 2
         out.antenna_variance = constants.ANTENNA_M2
         if settings.stations.antennas:
-            out.antenna_variance *= _CALIBRATED
+            out.antenna_variance *= constants.ANTENNA_CALIBRATED
 
     @formula
     def _sum_loss(self, signal: int) -> None:
@@ -114,7 +112,7 @@ class Weights:
     def _loss_db(self, place: int, cn0: int, base_cn0: int) -> int:
         """The first dB counts for nothing."""
         mean = self._loss[place] / larger(self._known[place], 1.0)
-        loss = 0.25 * _OWN_LOSS * (base_cn0 - cn0) + 0.25 * (1.0 - _OWN_LOSS) * mean
+        loss = 0.25 * (mean + constants.OWN_LOSS * (base_cn0 - cn0 - mean))
         # A base with the poorer antenna is common and harmless, so it is forgiven 6 dB more.
         loss_db = (cn0 * base_cn0 > 0) * larger(loss - 1.0, -7.0 - loss)
         return nearest(smaller(larger(loss_db, 0.0), _MOST_LOSS_DB))
