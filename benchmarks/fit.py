@@ -3,9 +3,10 @@
   python benchmarks/fit.py            # one step of the fit, and the table
   python benchmarks/fit.py --write    # and put the new values in solver/constants.py
 
-The loss of an epoch is sqrt(risk), plus WRONG / sqrt(risk) if its best fix is wrong. That is least
-for a stated risk of WRONG times the true one, and cares most for small ones. A step is Gauss-Newton
-in the logarithms of the constants, held back by a penalty on its length.
+The loss of an epoch is sqrt(risk), plus a weight / sqrt(risk) if its best fix is wrong. The weight
+is such that scaling all risks alike gains nothing. So the fit tells right from wrong more sharply,
+and leaves the level of caution, which takes the far larger sample of failure_rate.py. A step is
+Gauss-Newton in the logarithms of the constants, held back by a penalty on its length.
 """
 
 import argparse
@@ -29,7 +30,6 @@ from lanefix_host.tables import markdown
 TABLE = Path(constants.__file__)
 NAMES = re.findall(r"(?m)^([A-Z]\w+) =", TABLE.read_text().partition("# Set by hand")[0])
 MODES = ("learn=false", "learn=true")
-WRONG = 3.0  # the default limit is 1 in 200, but the aim for all fixes is 1 in 10,000
 PROBE = 0.15  # of a constant's logarithm
 STIFFNESS = 0.3
 LEAST_RISK = 0.002  # searches stop once the risk is clearly low, so less tells nothing
@@ -40,6 +40,10 @@ SIMULATED = [
     ("dual", "storm", 10),
     ("gps", "virtual", 30),
     ("gps", "clean", 30),
+    ("gps", "quiet", 100),
+    ("multi", "virtual", 30),
+    ("dual", "reflections", 10),
+    ("multi", "noisy", 10),
 ]
 SIMULATED_WEIGHT = 0.3
 CUT_WEIGHT = 0.3
@@ -50,7 +54,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, default=BUILD.parents[1] / "shared" / "data")
-    parser.add_argument("--epochs", type=int, default=60, help="of each sky, for the slopes")
+    parser.add_argument("--epochs", type=int, default=200, help="of each sky, for the slopes")
     parser.add_argument("--test-epochs", type=int, default=240, help="of each case, for the table")
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -76,7 +80,7 @@ def main():
 
 
 def _site_terms(args, name):
-    """The loss's gradient and curvature on one case."""
+    """What `_sky_terms` gives, for one case."""
     with tempfile.TemporaryDirectory() as folder:
         if name in SIMULATED:
             _, options = failure_rate.scenario(name, seed="fit")
@@ -85,7 +89,7 @@ def _site_terms(args, name):
             return SIMULATED_WEIGHT * _sky_terms(recording, "whole")
         recording = skies.record(args.data, name, args.epochs)
         doubtful = [cut for cut in skies.cuts_of(recording) if _is_doubtful(recording, cut)]
-        terms = np.zeros((len(NAMES) + 1, len(NAMES)))
+        terms = np.zeros((2, len(NAMES) + 1, len(NAMES) + 1))
         for cut in doubtful[:1]:
             terms += (1.0 if cut == "whole" else CUT_WEIGHT) * _sky_terms(recording, cut)
         return terms
@@ -98,6 +102,8 @@ def _is_doubtful(recording, cut):
 
 
 def _sky_terms(recording, cut):
+    """For each part of the loss, its moments of 1 and the slopes of log risk."""
+
     def measure(changed):
         stated, is_wrong = np.hstack([skies.risks(recording, cut, [m], changed) for m in MODES])
         return np.log(np.minimum(stated, 0.5) + LEAST_RISK), is_wrong
@@ -106,13 +112,15 @@ def _sky_terms(recording, cut):
     probes = ({name: getattr(constants, name) * np.exp(PROBE).item()} for name in NAMES)
     # Where the searches took another course, the change is a jump and no slope.
     slopes = np.clip([measure(probe)[0] - log_risk for probe in probes], -0.7, 0.7) / PROBE
-    shy, bold = np.exp(log_risk / 2), WRONG * is_wrong * np.exp(-log_risk / 2)
-    curvature = slopes * (shy + bold) / 4 @ slopes.T
-    return np.vstack([slopes @ (shy - bold) / 2, curvature]) / len(log_risk)
+    rows = np.vstack([np.ones_like(log_risk), slopes])
+    parts = np.exp(log_risk / 2), is_wrong * np.exp(-log_risk / 2)
+    return np.array([rows * part @ rows.T for part in parts]) / len(log_risk)
 
 
 def _step(terms):
-    gradient, *curvature = sum(terms)
+    shy, bold = sum(terms)
+    bold *= shy[0, 0] / bold[0, 0]
+    gradient, curvature = (shy - bold)[0, 1:] / 2, (shy + bold)[1:, 1:] / 4
     step = -np.linalg.solve(curvature + STIFFNESS * np.eye(len(NAMES)), gradient)
     values = np.exp(step) * [getattr(constants, name) for name in NAMES]
     return {name: float(f"{value:.3g}") for name, value in zip(NAMES, values, strict=True)}

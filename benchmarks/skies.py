@@ -4,18 +4,19 @@ import datetime
 import functools
 import json
 import math
-import os
 import shutil
 import subprocess
+import tempfile
 import warnings
 from dataclasses import replace
 from itertools import islice
+from multiprocessing.util import Finalize
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import skies_board
-from scoring import BUILD, score_case
+from scoring import score_case
 
 from lanefix.protocols.nmea import sentence
 from lanefix_host.boards import unix
@@ -125,7 +126,8 @@ def solve(recording, cut="whole", settings=(), constants=None):
 
 @functools.cache
 def _board():
-    """Each process has a folder of its own."""
-    folder = BUILD / "skies" / str(os.getpid())
+    """Each process has a folder of its own, which goes when it ends."""
+    folder = Path(tempfile.mkdtemp(prefix="lanefix-skies-"))
+    Finalize(None, shutil.rmtree, (folder,), exitpriority=0)  # a pool's workers skip `atexit`
     command = unix.install(folder, _HEAP_BYTES)
     return folder, [*command, shutil.copy(skies_board.__file__, folder)]

@@ -28,11 +28,11 @@ CODE_SHARED = 0.27  # how much the satellite's mean residual counts against each
 POSITION_MARGIN = 1.05  # on the variance of the code position
 POSITION_PER_LOSS_DB = 0.05  # the log of what that gains with the sky's mean loss
 PHASE_PER_SKY_LOSS_DB = 0.2  # likewise for all phase variances
-PHASE_BY_CODE = 0.27  # the power of the code's noise level by which they grow too
+PHASE_BY_CODE = 0.24  # the power of the code's noise level by which they grow too
 
 # The odds of a wrong fix.
-NO_MODEL = 0.006  # odds that the phases have no integer structure, under an open sky
-NO_MODEL_PER_LOSS_DB = 0.6
+NO_MODEL = 0.005  # odds that the phases have no integer structure, under an open sky
+NO_MODEL_PER_LOSS_DB = 0.78
 NO_MODEL_SEEN = 0.7  # added to them where no recent epoch showed any
 LOST_ASTRAY = 0.25  # the share that lies elsewhere, of the candidates that the beam lets go
 UNSEARCHED_ASTRAY = 0.6  # and of the guesses that had no search

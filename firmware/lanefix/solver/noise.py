@@ -93,13 +93,12 @@ class Noise:
         share = self.experience / (self.experience + constants.IONOSPHERE_PULL)
         return share * (1.0 - constants.IONOSPHERE_SURPRISE)
 
-    def caution(self, covariance: "Sequence[float]") -> float:
-        """A factor on the odds of a wrong fix that has this covariance.
+    def caution(self) -> float:
+        """A factor on the odds of a wrong fix. Where most epochs fail, a pass may be luck."""
+        return 1.0 + constants.CAUTION * (1.0 - self._record) ** 3
 
-        Where most epochs fail, a pass may be luck. And a loose position can absorb a wrong integer,
-        though only learnt variances tell how loose it is.
-        """
+    def looseness(self, covariance: "Sequence[float]") -> float:
+        """Another, for a loose position can absorb a wrong integer. Only learnt variances tell."""
         variance_m2 = covariance[0] + covariance[2] + constants.LOOSE_UP * covariance[5]
-        by_looseness: float = (variance_m2 / constants.LOOSE_M2) ** self.known()
-        by_record = 1.0 + constants.CAUTION * (1.0 - self._record) ** 3
-        return by_record * max(by_looseness, constants.LEAST_CAUTION)
+        factor: float = (variance_m2 / constants.LOOSE_M2) ** self.known()
+        return max(factor, constants.LEAST_CAUTION)

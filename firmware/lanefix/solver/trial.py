@@ -160,7 +160,10 @@ class Trial:
             self._is_lead_in_beam, (misfit, signal) = True, candidates.worst_of_best()
             is_suspect = misfit > constants.SUSPECT_MISFIT
             self._suspect = resolver.given.owner[signal] if is_suspect else -1
-            self._tally.caution = self._noise.caution(found.covariance) * self.guesses.caution()
+            self._tally.caution = self._caution() * self._noise.looseness(found.covariance)
+
+    def _caution(self) -> float:
+        return self._noise.caution() * self.guesses.caution()
 
     def _search_again(self, rung: int, chance: float) -> bool:
         """A guess that 32-bit floats cannot carry stays among the unsearched."""
@@ -209,6 +212,7 @@ class Trial:
         if anchor.is_standing and not (risk <= limit and anchor.agrees(lead)):
             rung, found, free = self._rung, self._other, len(self._tally.shares)
             tried: list[int] = []
+            self._tally.caution = self._caution()  # near the anchor, no position is loose
             while rung >= 0 and len(tried) < _ANCHORED_SEARCHES:
                 tried.append(rung)
                 try:
