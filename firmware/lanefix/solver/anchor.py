@@ -13,11 +13,13 @@ from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
 from lanefix.solver.estimate import REALS
 from lanefix.solver.resolver import Resolver
+from lanefix.solver.searches import Searches
 from lanefix.solver.sky import Sky
 from lanefix.solver.verdict import Verdict, is_elsewhere, log_evidence, misfit_spread
 
 _VARIANCES_M2 = (constants.ANCHOR_ACROSS_M**2,) * 2 + (constants.ANCHOR_UP_M**2,)
 _MOST_DOUBT = 1e6
+_MOST_SEARCHES = 3
 
 
 class Anchor:
@@ -32,13 +34,37 @@ class Anchor:
         self._fixes = self._first_ms = 0
         self._doubt = 1.0  # a factor on the odds of a move, from the epochs since the last fix
 
-    def agrees(self, verdict: Verdict) -> bool:
+    def consult(self, searches: Searches, risk: float, may_lead: bool) -> float:
+        """One more hypothesis: the site is where it was. Return the risk of what then leads."""
+        lead, tally, limit = searches.lead, searches.tally, self._resolver.clear_risk()
+        if self.is_standing and not (risk <= limit and self._agrees(lead)):
+            rung, found, free = searches.rung, searches.spare, len(tally.shares)
+            tried: list[int] = []
+            tally.caution = searches.caution()  # near the anchor, no position is loose
+            while rung >= 0 and len(tried) < _MOST_SEARCHES:
+                tried.append(rung)
+                try:
+                    searches.form(rung)
+                    aided = self._search(tally, searches.guesses.chance[rung], found)
+                except ArithmeticError:
+                    break
+                if aided <= limit and may_lead:
+                    searches.lead, searches.spare = found, lead
+                    return aided
+                rung = searches.guesses.likeliest(tried)
+            risk = max(risk, tally.risk(lead.offset_m))
+            self._note_doubt(sum(tally.shares[:free]) * lead.trust)
+        if risk <= limit:
+            self._confirm(lead)
+        return risk
+
+    def _agrees(self, verdict: Verdict) -> bool:
         anchor_m = self._offset_m()
         return not is_elsewhere(*[anchor_m[axis] - verdict.offset_m[axis] for axis in range(3)])
 
-    def confirm(self, fix: Verdict) -> None:
+    def _confirm(self, fix: Verdict) -> None:
         """Take a fix that needed no help. One that lies elsewhere starts a new anchor."""
-        if not (self._place and self.agrees(fix)):
+        if not (self._place and self._agrees(fix)):
             self.forget()
             self._place, self._first_ms = [0, 0, 0], self.time_ms
         self._fixes, self._doubt = self._fixes + 1, 1.0
@@ -49,7 +75,7 @@ class Anchor:
         if abs(difference_ms(self.time_ms, self._first_ms)) >= constants.FRESH_REFLECTIONS_MS:
             self.is_standing = True
 
-    def doubt(self, moved: float) -> None:
+    def _note_doubt(self, moved: float) -> None:
         """Count an epoch with this share of its weight in candidates that lie elsewhere.
 
         Only a fix speaks for the place, and an epoch in which nothing fits speaks of neither.
@@ -57,7 +83,7 @@ class Anchor:
         against = min(max(moved / (1.001 - moved), 1.0), 10.0)
         self._doubt = min(self._doubt * against, _MOST_DOUBT)
 
-    def search(self, tally: Tally, chance: float, verdict: Verdict) -> float:
+    def _search(self, tally: Tally, chance: float, verdict: Verdict) -> float:
         """Search near the anchor, and add that to the tally. Return the risk of what it found."""
         estimate, anchor_m = self._resolver.estimate, self._offset_m()
         misfit = log_determinant = 0.0
