@@ -47,28 +47,29 @@ class Count(NamedTuple):
 
 
 def main():
-    parser = parser_for(__doc__, board="cpython")
+    parser = parser_for(__doc__, board=None)
     parser.add_argument("--epochs", type=int, default=200, help="of each run, a minute apart")
     parser.add_argument("--signals", nargs="+", choices=SIGNALS, default=[*SIGNALS])
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=[*CONDITIONS])
     parser.add_argument("--km", nargs="+", type=float, default=BASELINES_KM)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", nargs="+", type=int, default=[1])
     parser.add_argument("--keep", action="store_true", help="keep each run's RINEX and NMEA")
     args = parser.parse_args()
-    runs = product(args.signals, args.conditions, args.km)
+    runs = product(args.signals, args.conditions, args.km, args.seed)
     counts = run_all(partial(run, args), runs, args.jobs)
     rows = []
-    for kind in product(args.signals, args.conditions):
-        each = [counts[(*kind, km)] for km in args.km]
-        rows.append([*kind, *map(rate, each), *totals(each)])
-    columns = ([count for key, count in counts.items() if key[2] == km] for km in args.km)
-    rows.append(["all", "", *(rate(added(each)) for each in columns), *totals(counts.values())])
-    header = ["Signals", "Conditions", *(f"{km:g} km" for km in args.km)]
-    header += ["Fixes", "Wrong", "Wrong, % of fixes", "In GST ellipse, %"]
-    print(
-        f"Simulated, {added(counts.values()).epochs:,} epochs. Rightly fixed in %, (wrong fixes):"
-    )
-    print("\n" + markdown(header, rows, labels=2))
+    for label in (*args.conditions, *args.signals, "all"):
+        chosen = {key: count for key, count in counts.items() if label in (*key, "all")}
+        cells = (added(c for key, c in chosen.items() if key[2] == km) for km in args.km)
+        rows.append([label, *map(rate, cells), *totals(chosen.values())])
+    header = ["Runs", *(f"{km:g} km" for km in args.km), "Fixes", "Wrong", "In GST ellipse, %"]
+    epochs = added(counts.values()).epochs
+    print(f"Simulated, {epochs:,} epochs. Rightly fixed in %, (wrong fixes):\n")
+    print(markdown(header, rows), end="\n\n")
+    for seed in args.seed:
+        fixes, wrong, _ = totals(count for key, count in counts.items() if key[3] == seed)
+        names = [scenario(k[:3], seed)[0] for k, c in counts.items() if k[3] == seed and c.wrong]
+        print(f"Seed {seed}: {wrong} of {fixes} fixes are wrong.", *names)
 
 
 def scenario(key, seed):
@@ -92,8 +93,8 @@ def scenario(key, seed):
 
 
 def run(args, key):
-    name, options = scenario(key, args.seed)
-    folder = BUILD / "failure-rate" / name
+    name, options = scenario(key[:3], key[3])
+    folder = BUILD / "failure-rate" / f"{name}-{key[3]}"
     inputs, truth = simulate(folder, epochs=args.epochs, interval_s=60, **options)
     track = replay(inputs, folder / "out.nmea", args, SETTINGS.get(key[1], ()))
     score = Score(Comparison(track, truth), args.epochs)
@@ -115,8 +116,7 @@ def rate(count):
 def totals(counts):
     count = added(counts)
     fixes = count.right + count.wrong
-    wrong = figure(count.wrong / fixes if fixes else None, 3, 100)
-    return f"{fixes:,}", count.wrong, wrong, figure(count.in_ellipse / count.epochs, 1, 100)
+    return f"{fixes:,}", count.wrong, figure(count.in_ellipse / count.epochs, 1, 100)
 
 
 if __name__ == "__main__":

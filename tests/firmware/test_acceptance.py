@@ -47,7 +47,9 @@ def test_guesses_without_a_search_count_against_the_position():
     assert (tally.risk(HERE), tally.unsearched) == pytest.approx((0.1, 0.1), abs=1e-4)
 
 
-def test_caution_multiplies_the_odds():
-    tally, _ = tally_of(found(risk=0.2))
+@pytest.mark.parametrize("risk, least, most", [(0.001, 3.9, 4.0), (0.3, 1.1, 1.4)])
+def test_caution_multiplies_a_small_risk_and_adds_little_to_a_large_one(risk, least, most):
+    tally, _ = tally_of(found(risk=risk))
     tally.caution = 4.0
-    assert (tally.risk(HERE), tally.plain_risk) == pytest.approx((0.5, 0.2), abs=1e-4)
+    assert least < tally.risk(HERE) / tally.plain_risk < most
+    assert tally.plain_risk == pytest.approx(risk, abs=1e-4)

@@ -52,6 +52,14 @@ def test_caution_grows_where_searches_fail():
     assert noise.caution() > 5
 
 
+def test_a_loose_position_is_distrusted_once_the_variances_are_learnt():
+    noise = Noise()
+    tight, usual, loose = ([s**2, 0, s**2, 0, 0, (3 * s) ** 2] for s in (0.001, 0.007, 0.02))
+    assert noise.looseness(tight) == noise.looseness(loose) == 1
+    noise.experience = 40.0
+    assert 0.2 < noise.looseness(tight) < noise.looseness(usual) < 2 < 4 < noise.looseness(loose)
+
+
 def test_a_fit_may_be_chance_where_code_is_noisy_or_recent_phases_fitted_nothing():
     noise = learnt(1.0, 100)
     usual = noise.log_no_model(1.0, 0)

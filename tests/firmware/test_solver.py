@@ -9,6 +9,8 @@ import pytest
 from rig import ROVER_ID, Rig
 
 from lanefix.solution import LANE_NAMES
+from lanefix.solver import constants
+from lanefix.solver.acceptance import Tally
 from lanefix_host.geodesy import to_enu
 from lanefix_host.recordings.ephemerides import Ephemerides
 from lanefix_host.rtcm.msm import MsmEncoder
@@ -114,6 +116,19 @@ def test_a_satellite_with_wrong_code_is_survived(error_m):
     answers = solve(spoil=spoil)
     assert_fixed(answers)
     assert sum(answers[-1].counters[f"satellites_{n}"] for n in ("rejected", "doubted")) == 4
+
+
+@pytest.mark.parametrize("ample, doubted", [(constants.AMPLE_EVIDENCE, 2), (1e38, 1)])
+def test_only_an_ample_sky_is_tried_without_a_second_bad_satellite(ample, doubted, monkeypatch):
+    def spoil(rover):
+        for system in "GE":
+            change(strongest(rover, system)[0], "1C", phase_cycles=0.3)
+
+    risk = Tally.risk
+    monkeypatch.setattr(Tally, "risk", lambda *given: max(risk(*given), 0.01))  # doubt remains
+    monkeypatch.setattr(constants, "AMPLE_EVIDENCE", ample)
+    (answer,) = solve({"signals": "G E C", "epochs": 1}, spoil, max_candidates=64)
+    assert answer.counters["satellites_doubted"] == doubted
 
 
 def test_a_flagged_half_cycle_stays_out_of_the_fix():

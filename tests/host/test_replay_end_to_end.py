@@ -162,3 +162,12 @@ def test_realtime_is_held_to_the_clock_and_the_baud_rate(replay):
     started_s = time.monotonic()
     assert len(gga(replay("fujisawa", "--duration 2 --realtime --baud 38400"))) == 2
     assert time.monotonic() - started_s > 1.4
+
+
+def test_a_cold_epoch_of_six_satellites_over_101_km_gives_no_wrong_fix(replay, cases):
+    """Under the likeliest ionosphere alone, wrong integers fit these epochs beyond doubt."""
+    flags = "--duration 3000 --set learn=false --set elevation_mask_deg=30 --board unix"
+    track = read_track(replay("nl-101", flags))
+    errors_m = to_enu(track.positions_m(), cases["nl-101"]["truth_xyz"])
+    is_near = (np.hypot(*errors_m[:, :2].T) < 0.1) & (abs(errors_m[:, 2]) < 0.2)
+    assert len(track) == 100 and is_near[track.points.quality == 4].all()
