@@ -4,8 +4,8 @@
   python benchmarks/fit.py --write    # and put the new values in solver/constants.py
 
 The loss of an epoch is sqrt(risk), plus a weight / sqrt(risk) if its best fix is wrong. The weight
-is such that scaling all risks alike gains nothing. So the fit tells right from wrong more sharply,
-and leaves the level of caution, which takes the far larger sample of failure_rate.py. A step is
+is such that neither more caution nor less would gain. So the fit tells right from wrong more
+sharply, and leaves the level of caution to the far larger sample of failure_rate.py. A step is
 Gauss-Newton in the logarithms of the constants, held back by a penalty on its length.
 """
 
@@ -29,9 +29,10 @@ from lanefix_host.tables import markdown
 
 TABLE = Path(constants.__file__)
 NAMES = re.findall(r"(?m)^([A-Z]\w+) =", TABLE.read_text().partition("# Set by hand")[0])
+CAUTIONS = [1 + NAMES.index(name) for name in ("CAUTION", "COLD_CAUTION")]  # their rows of terms
 MODES = ("learn=false", "learn=true")
 PROBE = 0.15  # of a constant's logarithm
-STIFFNESS = 0.3
+STIFFNESS = 1.0
 LEAST_RISK = 0.002  # searches stop once the risk is clearly low, so less tells nothing
 CLEAR_RISK = 0.005
 # What no real case shows, with its weight against a real site's.
@@ -119,7 +120,7 @@ def _sky_terms(recording, cut):
 
 def _step(terms):
     shy, bold = sum(terms)
-    bold *= shy[0, 0] / bold[0, 0]
+    bold *= shy[0, CAUTIONS].sum() / bold[0, CAUTIONS].sum()
     gradient, curvature = (shy - bold)[0, 1:] / 2, (shy + bold)[1:, 1:] / 4
     step = -np.linalg.solve(curvature + STIFFNESS * np.eye(len(NAMES)), gradient)
     values = np.exp(step) * [getattr(constants, name) for name in NAMES]
