@@ -4,74 +4,74 @@
 """
 
 # A code's variance, over that of `code_sigma_m`: a sum of three parts, times the rest.
-CODE_FLOOR = 0.23
-CODE_SLANT = 0.97  # over the squared sine of the elevation
-CODE_WEAK = 0.2  # at 45 dB-Hz
-CODE_PER_WEAK_DB = 0.29  # the log of what that part gains with each dB less
-CODE_PER_LOSS_DB = 0.11  # likewise of the whole, with each dB that one end lacks of the other
+CODE_FLOOR = 0.234
+CODE_SLANT = 0.974  # over the squared sine of the elevation
+CODE_WEAK = 0.204  # at 45 dB-Hz
+CODE_PER_WEAK_DB = 0.275  # the log of what that part gains with each dB less
+CODE_PER_LOSS_DB = 0.106  # likewise of the whole, with each dB that one end lacks of the other
 CODE_WITHOUT_PHASE = 4.5  # a receiver that cannot hold the phase often has only a reflection
 
 # A phase's variance on L1, over that of `phase_sigma_m`, in the same form.
-PHASE_FLOOR = 0.098
-PHASE_SLANT = 0.188
-PHASE_WEAK = 0.64
-PHASE_PER_WEAK_DB = 0.216
-PHASE_PER_LOSS_DB = 0.05
-PHASE_SHARED = 0.47  # what a satellite's carriers have in common, over their mean variance
+PHASE_FLOOR = 0.0926
+PHASE_SLANT = 0.176
+PHASE_WEAK = 0.631
+PHASE_PER_WEAK_DB = 0.204
+PHASE_PER_LOSS_DB = 0.0507
+PHASE_SHARED = 0.45  # what a satellite's carriers have in common, over their mean variance
 
 # Reflections.
-CODE_TAIL = 7.5  # degrees of freedom of the Student distribution that code errors are given
-CODE_EARLY = 0.7  # how much a squared residual counts if it is short, for a detour is long
-CODE_LATE_TAIL = 0.02  # and how much its square counts besides if it is long
+CODE_TAIL = 7.2  # degrees of freedom of the Student distribution that code errors are given
+CODE_EARLY = 0.685  # how much a squared residual counts if it is short, for a detour is long
+CODE_LATE_TAIL = 0.0196  # and how much its square counts besides if it is long
 FAR_OFF_TRUST = 0.12  # the weight of a satellite's codes, under which its phases are left out
-CODE_SHARED = 0.27  # how much the satellite's mean residual counts against each of its codes
-POSITION_MARGIN = 1.05  # on the variance of the code position
-POSITION_PER_LOSS_DB = 0.05  # the log of what that gains with the sky's mean loss
-PHASE_PER_SKY_LOSS_DB = 0.2  # likewise for all phase variances
+CODE_SHARED = 0.266  # how much the satellite's mean residual counts against each of its codes
+POSITION_MARGIN = 1.04  # on the variance of the code position
+POSITION_PER_LOSS_DB = 0.049  # the log of what that gains with the sky's mean loss
+PHASE_PER_SKY_LOSS_DB = 0.193  # likewise for all phase variances
 PHASE_BY_CODE = 0.24  # the power of the code's noise level by which they grow too
 
 # The odds of a wrong fix.
-NO_MODEL = 0.005  # odds that the phases have no integer structure, under an open sky
-NO_MODEL_PER_LOSS_DB = 0.78
-NO_MODEL_SEEN = 0.7  # added to them where no recent epoch showed any
-LOST_ASTRAY = 0.25  # the share that lies elsewhere, of the candidates that the beam lets go
-UNSEARCHED_ASTRAY = 0.6  # and of the guesses that had no search
-CAUTION = 10.0  # added to the factor on the odds of a wrong fix, where no recent epoch was clear
-COLD_CAUTION = 3.0  # likewise on a long baseline, before any learning
-TROPICAL_CAUTION = 1.2  # and besides at the equator
-LOOSE_M2 = 1.39e-4  # the variance of a fixed position, in proportion to which that factor grows
-LOOSE_UP = 0.12  # how much the height counts in it
-LEAST_CAUTION = 0.4  # however tight the position
-CAUTION_FADES_AT = 0.05  # the risk at which half of any caution is left
-ONE_FAULT = 0.2  # odds that the satellite which fits worst is bad
-FAULT_CAUTION = 10.0  # the factor for a fix without it: where one is bad, another may be
-ACROSS_MARGIN = 1.3  # on the variances of a fixed position, for the chance that it is wrong
-UP_MARGIN = 0.7
+NO_MODEL = 0.00487  # odds that the phases have no integer structure, under an open sky
+NO_MODEL_PER_LOSS_DB = 0.736
+NO_MODEL_SEEN = 0.701  # added to them where no recent epoch showed any
+LOST_ASTRAY = 0.255  # the share that lies elsewhere, of the candidates that the beam lets go
+UNSEARCHED_ASTRAY = 0.598  # and of the guesses that had no search
+CAUTION = 10.2  # added to the factor on the odds of a wrong fix, where no recent epoch was clear
+COLD_CAUTION = 3.04  # likewise on a long baseline, before any learning
+TROPICAL_CAUTION = 1.22  # and besides at the equator
+LOOSE_M2 = 0.000139  # the variance of a fixed position, in proportion to which that factor grows
+LOOSE_UP = 0.122  # how much the height counts in it
+LEAST_CAUTION = 0.403  # however tight the position
+CAUTION_FADES_AT = 0.0531  # the risk at which half of any caution is left
+ONE_FAULT = 0.192  # odds that the satellite which fits worst is bad
+FAULT_CAUTION = 10.3  # the factor for a fix without it: where one is bad, another may be
+ACROSS_MARGIN = 1.28  # on the variances of a fixed position, for the chance that it is wrong
+UP_MARGIN = 0.686
 
 # How many residuals an expected noise level counts for, before any learning and after.
-CODE_BELIEF = 4.7
-CODE_BELIEF_LEARNT = 20.0
-PHASE_BELIEF = 4.6
-PHASE_BELIEF_LEARNT = 150.0
-DISTRUST_BELIEF = 2.0  # and that of one satellite
+CODE_BELIEF = 4.62
+CODE_BELIEF_LEARNT = 19.9
+PHASE_BELIEF = 4.48
+PHASE_BELIEF_LEARNT = 145.0
+DISTRUST_BELIEF = 1.89  # and that of one satellite
 
 # The ionosphere's median sigma, over `ionosphere_ppm`.
-IONOSPHERE_MEDIAN = 0.18
-IONOSPHERE_SATURATION = 0.35  # the power by which that falls behind a great length
-IONOSPHERE_TROPICS = 40.0  # added to the factor on its variance at the equator
-IONOSPHERE_PER_M2 = 0.015  # and with the square of the whole vertical delay
-IONOSPHERE_TILT = 1.6  # variance of a tilt across a full sky, over that of a satellite's own
+IONOSPHERE_MEDIAN = 0.176
+IONOSPHERE_SATURATION = 0.389  # the power by which that falls behind a great length
+IONOSPHERE_TROPICS = 39.5  # added to the factor on its variance at the equator
+IONOSPHERE_PER_M2 = 0.0149  # and with the square of the whole vertical delay
+IONOSPHERE_TILT = 1.67  # variance of a tilt across a full sky, over that of a satellite's own
 # How steeply the odds of a sigma fall to both sides of the median, before any learning and after.
-IONOSPHERE_STEEPNESS = 1.5
+IONOSPHERE_STEEPNESS = 1.47
 IONOSPHERE_STEEPNESS_LEARNT = 16.0
-IONOSPHERE_SURPRISE = 0.04  # the least chance that what was learnt no longer holds
-VIRTUAL_CHANCE = 0.04  # that a base is virtual and does not say so
+IONOSPHERE_SURPRISE = 0.0408  # the least chance that what was learnt no longer holds
+VIRTUAL_CHANCE = 0.0404  # that a base is virtual and does not say so
 
-TURBULENCE_M2_PER_KM = 2.7e-08
-ZENITH_M2_AT_1_KM = 5.5e-08  # grows as the length to the power of 1.5
-ZENITH_M_PER_M_OF_RISE = 2.9e-5
-CLOCK_M2_PER_S = 5.9e-7  # of the base data's age
-ANTENNA_M2 = 1.6e-4  # of the phase centres' heights, from one frequency to another
+TURBULENCE_M2_PER_KM = 2.71e-08
+ZENITH_M2_AT_1_KM = 5.56e-08  # grows as the length to the power of 1.5
+ZENITH_M_PER_M_OF_RISE = 2.84e-05
+CLOCK_M2_PER_S = 5.91e-07  # of the base data's age
+ANTENNA_M2 = 0.000158  # of the phase centres' heights, from one frequency to another
 
 # Set by hand from here on: the cases are too few or too short to tell these.
 
