@@ -15,13 +15,6 @@ def run(in_either):  # noqa: F811
     return partial(in_either, ordering.__name__)
 
 
-def test_select_appends_the_places_that_are_set(run):
-    places, flags = bytearray([9] * 6), bytearray([0, 1, 0, 255, 2, 1])
-    assert run("select", places, 2, flags, 0) == 2
-    assert run("select", places, 2, flags, 5) == 5
-    assert list(places) == [9, 9, 1, 3, 4, 9]
-
-
 @pytest.mark.parametrize("typecode", "fi")
 @pytest.mark.parametrize(("count", "most"), [(0, 0), (0, 3), (1, 1), (5, 9), (40, 1), (300, 64)])
 def test_order_least_is_the_head_of_a_stable_sort(run, typecode, count, most):

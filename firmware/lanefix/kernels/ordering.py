@@ -1,19 +1,9 @@
-"""Lists of places in a column: chosen, sorted, or given vectors. None of it makes garbage."""
+"""Lists of places in a column: sorted, or given vectors. None of it makes garbage."""
 
 from lanefix.kernels.compat import const, micropython, ptr8, ptr16, ptr32
 
 PLAN_HEAD = const(3)  # of the plan for `add_multiples`: count, length and stride
 _TAKEN = const(255)
-
-
-@micropython.viper
-def select(places: ptr8, end: int, flags: ptr8, count: int) -> int:
-    """Append to `places[:end]` those of the flags that are set, and return the new end."""
-    for place in range(count):
-        if flags[place]:
-            places[end] = place
-            end += 1
-    return end
 
 
 @micropython.viper

@@ -2,9 +2,9 @@
 
 from array import array
 
-from lanefix.kernels.formula import add_to, formula, record_formulas, where
+from lanefix.kernels.formula import add_to, formula, record_formulas, stop_if, where
 from lanefix.kernels.matrix import floats, kernels
-from lanefix.kernels.ordering import order_least, select
+from lanefix.kernels.ordering import order_least
 from lanefix.solver.estimate import REALS, Estimate
 from lanefix.solver.measurements import MAX_GROUPS, Measurements
 
@@ -15,22 +15,23 @@ class Phases:
     def __init__(self, given: Measurements, estimate: Estimate, room: int) -> None:
         self._given, self._estimate, self._room = given, estimate, room
         self.row_of = bytearray(len(given.band))  # by signal; 0 for one without an ambiguity
+        self._next_row = bytearray(1)
         self._members = floats(MAX_GROUPS + 1)  # of each group, then of all
         self._noise, self._order = floats(len(given.band)), array("h", range(len(given.band)))
         record_formulas(self)
 
     def choose(self) -> int:
         """Start the estimate, with its tags. Return how many phases found no room."""
-        signals, estimate = self._given.signals, self._estimate
+        signals = self._given.signals
         kernels.clear(self._members, MAX_GROUPS + 1)
         self._count(signals)
         excess = max(0, int(self._members[MAX_GROUPS]) - self._room)
         if excess:
             order_least(self._order, self._noise, signals, signals)
             self._leave_out(excess)
-        self._keep_if_paired(signals)
-        estimate.start(select(estimate.tag, REALS, self.row_of, signals))
-        self._number(estimate.size - REALS)
+        self._next_row[0] = REALS
+        self._number_if_paired(signals)
+        self._estimate.start(self._next_row[0])
         return excess
 
     @formula
@@ -53,10 +54,10 @@ class Phases:
         add_to(self._members, self._given.group[signal], -1)
 
     @formula
-    def _keep_if_paired(self, signal: int) -> None:
-        self.row_of[signal] *= self._members[self._given.group[signal]] > 1.0
-
-    @formula
-    def _number(self, index: int) -> None:
-        row = REALS + index
-        self.row_of[self._estimate.tag[row]] = row
+    def _number_if_paired(self, signal: int) -> None:
+        is_paired, row = self._members[self._given.group[signal]] > 1.0, self._next_row[0]
+        is_kept = self.row_of[signal] * is_paired
+        self.row_of[signal] = is_kept * row
+        if stop_if(1 - is_kept):
+            return
+        self._estimate.tag[row], self._next_row[0] = signal, row + 1

@@ -57,11 +57,13 @@ class Searches:
             for above in self.guesses.above(self.rung, spread):
                 if above not in tried:
                     return above
-        # A guess that is too low rounds its way past the doubts that the next would raise.
+        # A guess that is too low rounds its way past the doubts that the next would raise. Only
+        # many satellites dispel them: the evidence of a few may be all in their wide lanes.
         above = min(self.rung + 1, RUNGS - 1)
-        is_likely = above not in tried and chance[above] > constants.FAIR_CHANCE
-        if is_likely and tally.evidence < constants.STRONG_EVIDENCE:
-            return above
+        if above not in tried and chance[above] > constants.FAIR_CHANCE:
+            is_sparse = self.resolver.given.satellites < constants.FULL_SKY
+            if is_sparse or tally.evidence < constants.STRONG_EVIDENCE:
+                return above
         return self._look_aside(rung) if len(tried) == 1 and chance[rung] > 0.05 else -1
 
     def _look_aside(self, rung: int) -> int:
