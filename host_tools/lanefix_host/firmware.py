@@ -34,7 +34,6 @@ ARCHITECTURES = (
     "rv64imc",
 )
 THUMB_FPU_ARCHITECTURES = ("armv7emsp", "armv7emdp")
-PLAIN_KERNELS = "lanefix/kernels/portable.py"
 THUMB_KERNELS = "lanefix/kernels/thumb.py"
 VIPER_KERNELS = ("lanefix/kernels/softfloat.py", "lanefix/kernels/softfloat_player.py")
 # Loaded from flash, the source through mpy-cross needs this much, with room to work in. A smaller
@@ -114,13 +113,10 @@ def needs_link(heap_bytes: int, plain: bool = False) -> bool:
 
 def sources(arch: str, portable_kernels: bool = False, linked: bool = False) -> dict[str, bytes]:
     """The modules that a board needs, by their paths on it. It gets one set of kernels."""
-    left_out: tuple[str, ...]
-    if arch == "bytecode":
-        left_out = (THUMB_KERNELS, *VIPER_KERNELS)
-    elif arch in THUMB_FPU_ARCHITECTURES and not portable_kernels:
-        left_out = (PLAIN_KERNELS, *VIPER_KERNELS)
+    if arch in THUMB_FPU_ARCHITECTURES and not portable_kernels:
+        left_out: tuple[str, ...] = VIPER_KERNELS
     else:
-        left_out = (PLAIN_KERNELS, THUMB_KERNELS)
+        left_out = (THUMB_KERNELS, *VIPER_KERNELS * (arch == "bytecode"))
     modules = _link(_read_tree(PACKAGE), arch != "bytecode") if linked else _read_tree(PACKAGE)
     return {name: source for name, source in modules.items() if name not in left_out}
 

@@ -23,14 +23,6 @@ def gather_bits(buffer: ptr8, at: int, plan: ptr8, packed: ptr8) -> int:
     return written
 
 
-@micropython.viper
-def copy_bytes(source: ptr8, source_at: int, target: ptr8, target_at: int, count: int) -> int:
-    """Copy without the garbage that slices leave."""
-    for index in range(count):
-        target[target_at + index] = source[source_at + index]
-    return count
-
-
 def plan_gather(word_bits: int, *runs: int) -> bytes:
     """Plan to pick runs of bits, given as `first, count, first, count...`, from a message.
 

@@ -10,7 +10,7 @@ from array import array
 from lanefix.gnss.signals import BEIDOU, GALILEO, QZSS, SATELLITES, is_geostationary_beidou
 from lanefix.kernels.bits import field, unsigned, wide
 from lanefix.kernels.compat import const
-from lanefix.kernels.pages import copy_bytes, gather_bits, plan_gather
+from lanefix.kernels.pages import gather_bits, plan_gather
 from lanefix.protocols.navigation_layouts import D1, D2, FNAV, INAV, LNAV
 
 TYPE_CHECKING = False
@@ -139,7 +139,7 @@ class Navigation:
         offset = index * size
         size = min(size, _RECORD_BYTES - offset)  # F/NAV's last page matters only at its start
         offset += held % 8 * _RECORD_BYTES
-        copy_bytes(self._page, skip, self._banks[held // 8], offset, size)
+        self._banks[held // 8][offset : offset + size] = self._page[skip : skip + size]
 
     def _is_idle(self, held: int) -> bool:
         age_s = (self._now_s - self._opened_s[held] + _MAX_SPAN_S) % _WEEK_S - _MAX_SPAN_S

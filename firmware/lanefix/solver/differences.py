@@ -43,13 +43,12 @@ class Differences:
         self._centres: PhaseCentres | None = None
         record_formulas(self)
 
-    def load_phase_centres(self) -> "PhaseCentres | None":
-        """If an antenna is calibrated. Call it early too: a Pico's stack is short in an epoch."""
+    def load_phase_centres(self) -> None:
+        """Call this after a change of settings: within an epoch a Pico's stack is too short."""
         if (antennas := self._stations.antennas) and not self._centres:
             from lanefix.solver.phase_centres import PhaseCentres
 
             self._centres = PhaseCentres(antennas, self._sky, self._pairing, self.pairs, self._out)
-        return self._centres
 
     def fill(self, rover: Epoch, base: Epoch) -> None:
         sky, out, usable = self._sky, self._out, self._sky.usable()
@@ -64,8 +63,8 @@ class Differences:
         else:
             self._model(out.satellites)
         self._subtract(out.signals)
-        if centres := self.load_phase_centres():
-            centres.correct()
+        if self._centres:
+            self._centres.correct()
         self._find_offset(out.groups)
         self._take_offset(out.signals)
 
