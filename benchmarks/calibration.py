@@ -11,7 +11,7 @@ from lanefix_host.tables import markdown
 
 EDGES = (0, 0.001, 0.005, 0.01, 0.03, 0.1, 0.25, 0.5)
 HEADER = "Settings", "Stated risk", "Epochs", "Stated, %", "Wrong, %", "Wrong", "Verdict"
-EPOCHS = 100  # of each sky
+EPOCHS = 400  # of each sky
 _SIGNIFICANCE = 0.01
 _LEAST_SHARE = 0.2  # of a stated risk over 0.01
 

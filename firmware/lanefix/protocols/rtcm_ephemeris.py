@@ -79,8 +79,9 @@ def decode(receiver: Receiver, number: int, buffer: bytearray, bit: int, bits: i
 
 
 def _read_layout(target: object, buffer: bytearray, bit: int, layout: "Any") -> None:
-    items, put, read = iter(layout), setattr, field
-    for name, width, scale in zip(items, items, items):  # noqa: B905 - not on MicroPython
+    put, read = setattr, field
+    for at in range(0, len(layout), 3):
+        name, width, scale = layout[at], layout[at + 1], layout[at + 2]
         if name:
             value = read(buffer, bit, width) if width < 32 else wide(buffer, bit, width, False)
             put(target, name, value * scale if scale > 1 else value)
