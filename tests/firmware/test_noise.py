@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lanefix.settings import Settings
 from lanefix.solver.noise import Noise
 
 
@@ -58,6 +59,13 @@ def test_a_loose_position_is_distrusted_once_the_variances_are_learnt():
     assert noise.looseness(tight) == noise.looseness(loose) == 1
     noise.experience = 40.0
     assert 0.2 < noise.looseness(tight) < noise.looseness(usual) < 2 < 4 < noise.looseness(loose)
+
+
+def test_learning_bounds_what_caution_adds_but_not_below_the_default_limit():
+    noise = Noise()
+    assert noise.most_caution() == 1
+    noise.experience = 1e6
+    assert Settings().failure_probability < noise.most_caution() < 0.02
 
 
 def test_a_fit_may_be_chance_where_code_is_noisy_or_recent_phases_fitted_nothing():

@@ -75,6 +75,7 @@ ANTENNA_M2 = 0.000158  # of the phase centres' heights, from one frequency to an
 
 # Set by hand from here on: the cases are too few or too short to tell these.
 
+MOST_CAUTION = 0.01  # that is added to a risk; over the default limit, so it makes no fix there
 SAME_ACROSS_M = 0.062  # within which positions agree
 SAME_UP_M = 0.15
 OWN_LOSS = 0.3  # how much a signal's own loss counts, beside the mean of its satellite's

@@ -97,6 +97,10 @@ class Noise:
         """A factor on the odds of a wrong fix. Where most epochs fail, a pass may be luck."""
         return 1.0 + constants.CAUTION * (1.0 - self._record) ** 3
 
+    def most_caution(self) -> float:
+        """What all cautions may add to a stated risk. Once much is learnt, surprises are rare."""
+        return constants.MOST_CAUTION / (self.known() + constants.MOST_CAUTION)
+
     def looseness(self, covariance: "Sequence[float]") -> float:
         """Another, for a loose position can absorb a wrong integer. Only learnt variances tell."""
         variance_m2 = covariance[0] + covariance[2] + constants.LOOSE_UP * covariance[5]

@@ -69,6 +69,7 @@ class Trial:
             return
         if self.anchor:
             risk = self.anchor.consult(searches, risk, settings.estimator != "bie")
+        risk = min(risk, tally.plain_risk + self._noise.most_caution())
         is_fixed = risk <= settings.failure_probability and searches.lead.lane == NARROW
         if not is_fixed or settings.estimator == "bie":
             searches.keep_average()
