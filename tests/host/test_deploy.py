@@ -126,6 +126,29 @@ def test_a_romfs_that_does_not_hold_its_data_changes_nothing(board, capsys, monk
     assert "reads back changed; try --no-romfs" in capsys.readouterr().err and names(board) == []
 
 
+@pytest.mark.parametrize(
+    "is_small, own, satellites", [(True, "", 16), (True, "max_phases = 40\n", 40), (False, "", 40)]
+)
+def test_a_small_heap_gets_smaller_limits_unless_its_file_has_its_own(
+    board, monkeypatch, is_small, own, satellites
+):
+    monkeypatch.setattr(install, "READY_SETTINGS", {"": "pico.cfg"})
+    monkeypatch.setattr(firmware, "needs_link", lambda *_: is_small)
+    old = "# mine\nversion = 1\nrover_baud = 230400\nbase_buffer_bytes = 1024\n" + own
+    (board.flash / "lanefix.cfg").write_text(old)
+    with repl.raw_repl(board.power_on().port) as transport:
+        installer = install.Installer(transport)
+        installer.choose_place(plain=False, may_use_romfs=False)
+        is_shrunk = "limits and buffers of pico.cfg" in installer.choose_settings(None)
+        installer.copy()
+        installer.activate()
+    now = install.read_settings(board.flash / "lanefix.cfg")
+    assert (now.max_satellites, now.rover_baud, now.base_buffer_bytes) == (satellites, 230400, 1024)
+    assert is_shrunk == (satellites == 16)
+    assert (board.flash / "lanefix.cfg").read_text().startswith("# mine\n")
+    assert (board.flash / ("lanefix.cfg" + ".old1" * is_shrunk)).read_text() == old
+
+
 def test_a_port_that_the_board_lacks_fails_the_self_test(board, capsys):
     (board.flash / "lanefix.cfg").write_text("base_port = uart5\n")
     assert main(["deploy", board.power_on().port]) == 2

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from lanefix.settings import Settings
 from lanefix.settings import file as settings_file
+from lanefix.settings.table import LIMITS
 from lanefix_host import firmware
 from lanefix_host.boards import Link
 from lanefix_host.device import partition, selftest, staging, wiring
@@ -63,6 +64,7 @@ class Installer:
         self.machine: str = board.eval("getattr(sys.implementation, '_machine', sys.platform)")
         self.arch = firmware.architecture_of(board.eval("getattr(sys.implementation, '_mpy', 0)"))
         self._files: dict[str, bytes] = {}
+        self._is_linked = False
         self._settings: Settings | None = Settings()  # None if the board's own cannot be read
         self._tidy()
 
@@ -77,9 +79,9 @@ class Installer:
                 return "in the ROMFS, to run in place"
         board.exec("import gc")
         heap_bytes = board.eval("gc.mem_free() + gc.mem_alloc()")
-        is_linked = firmware.needs_link(heap_bytes - _DEVICE_BYTES, plain)
-        self._files |= firmware.board_files(self.arch, is_linked)
-        place = "in the file system" + ", linked to fit the heap" * is_linked
+        self._is_linked = firmware.needs_link(heap_bytes - _DEVICE_BYTES, plain)
+        self._files |= firmware.board_files(self.arch, self._is_linked)
+        place = "in the file system" + ", linked to fit the heap" * self._is_linked
         return f"{place}; {obstacle}" if obstacle else place
 
     @property
@@ -88,26 +90,33 @@ class Installer:
 
     def choose_settings(self, path: Path | None) -> str:
         """Take the given file, else the board's own, else a ready one. Return which, in words."""
+        name = ready_settings_name(self.machine)
+        ready = ready_settings_folder() / name if name else None
         if not path and self._board.fs_exists(SETTINGS_NAME):
-            self._settings = self._read_kept_settings()
-            return f"the {SETTINGS_NAME} that is on the board"
-        ready = ready_settings_name(self.machine)
-        if not (chosen := path or (ready and ready_settings_folder() / ready)):
+            return f"the {SETTINGS_NAME} that is on the board" + self._keep_settings(ready)
+        if not (chosen := path or ready):
             return "the defaults, for there is no ready file for this board"
         self._settings = read_settings(chosen)
         self._files[SETTINGS_NAME] = chosen.read_bytes()
         return str(path or f"the ready file {chosen.name}")
 
-    def _read_kept_settings(self) -> Settings | None:
+    def _keep_settings(self, ready: Path | None) -> str:
+        """Return what is changed in them, as the end of a sentence."""
         with tempfile.TemporaryDirectory(prefix="lanefix-") as folder:
             copy = Path(folder) / SETTINGS_NAME
             copy.write_bytes(self._board.fs_readfile(SETTINGS_NAME))
             try:
-                return read_settings(copy)
+                self._settings = read_settings(copy)
             except LanefixError as error:
                 cause = str(error).replace(str(copy), f"the board's {SETTINGS_NAME}")
                 warnings.warn(f"{cause}; it gives no position until that is mended", stacklevel=1)
-                return None
+                self._settings = None
+                return ""
+            if not (self._is_linked and ready and _shrink(self._settings, read_settings(ready))):
+                return ""
+            settings_file.save(self._settings, str(copy))
+            self._files[SETTINGS_NAME] = copy.read_bytes()
+            return f", with the limits and buffers of {ready.name}: the default ones do not fit"
 
     def check_wiring(self) -> None:
         """The part of the self-test that needs no firmware, and so need not wait for the copy."""
@@ -177,6 +186,17 @@ class Installer:
             with suppress(TransportExecError):  # the file system hides what cannot be erased
                 partition.remove_firmware(self._board)
         return notes
+
+
+def _shrink(settings: Settings, ready: Settings) -> bool:
+    """Lower limits that were left at their defaults to a ready file's. Return whether it did."""
+    limits = [name for name, _, _ in LIMITS if name.startswith("max_")]
+    default, kept, fitting = ([s.get(n) for n in limits] for s in (Settings(), settings, ready))
+    if kept != default or fitting == default:
+        return False
+    for name in *limits, "rover_buffer_bytes", "base_buffer_bytes":
+        settings.set(name, str(min(getattr(settings, name), getattr(ready, name))))
+    return True
 
 
 def _self_test_failure(cause: LanefixError) -> LanefixError:
