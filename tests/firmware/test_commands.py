@@ -9,6 +9,7 @@ from lanefix import __version__, link, pipeline
 from lanefix.device.app import App
 from lanefix.device.commands import perform
 from lanefix.settings import Settings
+from lanefix.settings import file as settings_file
 
 
 class Port(io.BytesIO):
@@ -140,3 +141,20 @@ def test_limits_that_do_not_fit_are_reported_once_and_can_be_lowered(monkeypatch
     lines = run(epoch, epoch, "SET,max_ephemerides,10", epoch)
     assert [fault[0][:13] for fault in fields_of(lines, "PLFXE")] == ["out of memory"]
     assert len(fields_of(lines, "GNGGA")) == 1
+
+
+def test_a_save_that_finds_no_room_takes_the_pipelines_and_restarts(tmp_path, monkeypatch):
+    def save_if_room(*given, save=settings_file.save):
+        if app.pipeline:
+            raise MemoryError
+        save(*given)
+
+    app = App(Settings(), print)
+    app.settings_path = str(tmp_path / "lanefix.cfg")
+    perform(app, "SET", "elevation_mask_deg,17", print)
+    perform(app, "SAVE", "", print)
+    assert app.start() and not app.stop
+    monkeypatch.setattr(settings_file, "save", save_if_room)
+    perform(app, "SET", "elevation_mask_deg,19", print)
+    assert dict(perform(app, "SAVE", "", print)) == {"restarting": "true"}
+    assert app.stop == "RESTART" and "= 19" in (tmp_path / "lanefix.cfg").read_text()

@@ -34,6 +34,8 @@ def perform(
         _change(app, argument)
     elif verb == "SAVE":
         _save(app)
+        if app.stop:
+            return (("restarting", "true"),)
     elif verb == "DATE":
         app.clock.set_day(_parse_date(argument), DAY_MS // 2)
     elif verb == "REPLAY":
@@ -62,7 +64,11 @@ def _save(app: App) -> None:
         raise ValueError("only a board that is not replaying has a settings file")
     from lanefix.settings import file as settings_file
 
-    settings_file.save(app.settings, app.settings_path)
+    try:
+        settings_file.save(app.settings, app.settings_path)
+    except MemoryError:  # the pipeline makes way, and only a fresh heap is sure to hold it again
+        app.pipeline, app.stop = None, "RESTART"
+        settings_file.save(app.settings, app.settings_path)
 
 
 def _begin_replay(app: App, write: "Callable[[bytes], object]") -> None:

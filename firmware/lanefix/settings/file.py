@@ -68,18 +68,26 @@ def _replace(source: str, target: str) -> None:
 
 
 def _read_lines(path: str) -> "list[bytes]":
-    """The lines stay bytes, so that comments may be in any code page."""
+    """The lines stay bytes, so that comments may be in any code page.
+
+    They are read singly, for a heap that has been at work may have no gap for the whole file.
+    """
     if not _is_file(path) and _is_file(path + ".new"):
         path += ".new"
     if os.stat(path)[6] > _MAX_BYTES:
         raise ValueError(f"{path} is larger than {_MAX_BYTES} bytes")
+    lines = [b""]
     with open(path, "rb") as file:
-        data = file.read()
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff") or b"\0" in data[:2]:
-        data = _from_utf16(data)
-    if data.startswith(b"\xef\xbb\xbf"):
-        data = data[3:]
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n\x1a\0").split(b"\n")
+        head = file.read(2)
+        file.seek(0)
+        is_utf16 = head in (b"\xff\xfe", b"\xfe\xff") or b"\0" in head
+        for part in [_from_utf16(file.read())] if is_utf16 else file:
+            lines[-1:] = part.replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
+    if lines[0].startswith(b"\xef\xbb\xbf"):
+        lines[0] = lines[0][3:]
+    while lines and not (last := lines.pop().rstrip(b"\x1a\0")):
+        pass
+    return lines + [last]
 
 
 def _from_utf16(data: bytes) -> bytes:

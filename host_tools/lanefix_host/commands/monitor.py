@@ -92,7 +92,9 @@ def run(args: argparse.Namespace) -> int:
         link = cleanup.enter_context(open_board(board, options))
         link.on_fault = lambda text: print(text, file=sys.stderr)
         info = link.command("INFO")
-        _configure(link, changes, args.save)
+        if _configure(link, changes, args.save):
+            print("saved; the board had to restart to make room", file=sys.stderr)
+            return 0
         for name in names:
             _show(link.command("GET", name) if name else link.command("GET"))
         if args.counters and not args.rover:
@@ -200,11 +202,11 @@ def _parse_change(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _configure(link: Link, changes: list[tuple[str, str]], save: bool) -> None:
+def _configure(link: Link, changes: list[tuple[str, str]], save: bool) -> bool:
+    """Return whether the board is restarting by itself."""
     for name, value in changes:
         link.command("SET", name, value)
-    if save:
-        link.command("SAVE")
+    return save and "restarting" in link.command("SAVE")
 
 
 def _show(values: dict[str, str]) -> None:
