@@ -57,6 +57,7 @@ class Trial:
         """Leave the answer in the resolver's verdict."""
         searches, settings, tally = self._searches, self._settings, self._searches.tally
         risk, is_stepwise = searches.try_guesses(), self._resolver.is_stepwise()
+        most_caution = self._noise.most_caution()  # before this epoch's own lesson
         self._learn()
         if not is_stepwise:
             risk = searches.try_faults(risk)
@@ -69,7 +70,7 @@ class Trial:
             return
         if self.anchor:
             risk = self.anchor.consult(searches, risk, settings.estimator != "bie")
-        risk = min(risk, tally.plain_risk + self._noise.most_caution())
+        risk = min(risk, tally.plain_risk + most_caution)
         is_fixed = risk <= settings.failure_probability and searches.lead.lane == NARROW
         if not is_fixed or settings.estimator == "bie":
             searches.keep_average()
