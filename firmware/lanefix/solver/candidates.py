@@ -65,8 +65,8 @@ class Candidates:
         self._child_misfit, self._child_gap = floats(children), floats(children)
         self._child_rank, self._child_parent = bytearray(children), bytearray(children)
         self._order = array("h", range(width))
-        self._gaps = floats(width)  # to the nearest integers
-        self._next_worst = floats(width)
+        # A branch is done with the gaps to the nearest integers before it needs the other.
+        self._gaps = self._next_worst = floats(width)
         self._plan = bytearray((0, 0, estimate.stride)) + bytes(2 * width)
         self._hand, self._tally = array("h", range(6)), floats(9)
         record_formulas(self)

@@ -51,7 +51,7 @@ class CodeFit:
         # Sums of weight times ionosphere factor: plain, times the code, and times that factor.
         self._pull, self._pulled_m, self._information = (floats(satellites) for _ in range(3))
         self._trust = floats(signals)  # a factor on the weight
-        self._sigmas = floats(signals)  # residuals over their sigmas
+        self._sigmas = given.scratch  # residuals over their sigmas
         self._mean_sigmas = floats(satellites)
         self._level = 1.0  # of the noise, as a factor on all variances
         self.nth = 0  # which of a satellite's signals `sibling` gives

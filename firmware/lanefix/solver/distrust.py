@@ -40,7 +40,7 @@ class Distrust:
         self._is_phase, self._level = 0, 1.0
         self._spare = 0.0  # the share of the satellites that the position does not need
         # By signal. A residual is of metres or cycles, and counts as far as the air has no part.
-        self._residual, self._weight, self._counts = (floats(signals) for _ in range(3))
+        self._residual, self._weight, self._counts = floats(signals), floats(signals), given.scratch
         # By group: the residual with the most weight, which the rest are taken against; their mean.
         self._first, self._most, self._sum, self._weights = (floats(MAX_GROUPS) for _ in range(4))
         # By satellite, then for all.

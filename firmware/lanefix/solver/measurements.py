@@ -46,6 +46,7 @@ class Measurements:
         self.code_variance = floats(max_signals)
         self.phase_cycles = floats(max_signals)  # small: whole cycles are taken out
         self.phase_variance = floats(max_signals)  # 0 where there is no usable phase
+        self.scratch = floats(max_signals)  # which one stage after another borrows
         self.group_keys = array("i", range(MAX_GROUPS))  # the band, above 16 bits for the codes
 
     def aim(self, place: int, east: float, north: float, sine: float, zenith_m: float) -> float:

@@ -17,7 +17,7 @@ class Phases:
         self.row_of = bytearray(len(given.band))  # by signal; 0 for one without an ambiguity
         self._next_row = bytearray(1)
         self._members = floats(MAX_GROUPS + 1)  # of each group, then of all
-        self._noise, self._order = floats(len(given.band)), array("h", range(len(given.band)))
+        self._noise, self._order = given.scratch, array("h", range(len(given.band)))
         record_formulas(self)
 
     def choose(self) -> int:
