@@ -5,7 +5,7 @@ import pytest
 from pyubx2 import calc_checksum
 
 from lanefix.counters import Counters
-from lanefix.protocols.framing import RTCM, SBF, TEXT, UBX, Framer
+from lanefix.protocols.framing import RTCM, RTCM_MAX_BYTES, SBF, TEXT, UBX, Framer
 from lanefix.protocols.nmea import sentence
 from lanefix_host.rtcm.bits import frame as rtcm
 
@@ -106,3 +106,15 @@ def test_frames_past_the_limit_are_counted_and_only_measurements_grow_the_buffer
 def test_sentences_may_end_in_lf_alone_and_have_a_lower_case_checksum():
     assert split(b"$PLFXC,GET*3b\n")[0] == [(TEXT, b"$PLFXC,GET*3b\n")]
     assert split(b"$PLFXC,GET*3c\n")[1]["x_frames_damaged"] == 1
+
+
+def test_without_room_for_long_frames_rtcm_still_passes(monkeypatch):
+    def bytes_if_room(size):
+        if size > RTCM_MAX_BYTES:
+            raise MemoryError
+        return bytearray(size)
+
+    monkeypatch.setattr("lanefix.protocols.framing.bytearray", bytes_if_room, raising=False)
+    framer = Framer("rover", 6144, Counters())
+    framer.feed(memoryview(rtcm(bytes(1000))))
+    assert (framer.next(), len(framer.buffer)) == (RTCM, RTCM_MAX_BYTES)

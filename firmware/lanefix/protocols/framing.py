@@ -27,11 +27,11 @@ class Framer:
     """Put bytes in with `space` and `commit`, or `feed`; then call `next` until it returns 0.
 
     A header that fails its checksum costs one byte only, so it cannot swallow the frames behind it.
-    The buffer starts at its largest, for a heap in use may have no such gap. It can `shrink`.
+    The buffer starts at its largest if there is room, for a heap in use may have no such gap.
     """
 
     def __init__(self, name: str, max_frame_bytes: int, counters: Counters) -> None:
-        self.buffer = bytearray(max_frame_bytes)
+        self.buffer = bytearray(RTCM_MAX_BYTES)
         self.start = self.end = 0  # of the frame that `next` found; all before `end` is dealt with
         self.missing = 3  # the fewest further bytes that could complete a frame
         self._filled = 0
@@ -42,6 +42,7 @@ class Framer:
         self._good, self._damaged = name + "_frames", name + "_frames_damaged"
         self._skipped = name + "_bytes_skipped"
         counters.declare(self._good, self._damaged, self._skipped, "frames_oversize")
+        self._resize(max_frame_bytes)
 
     def space(self) -> memoryview:
         """The free part of the buffer. This ends the life of the frame last found."""

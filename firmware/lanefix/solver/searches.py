@@ -3,7 +3,6 @@
 from math import log
 
 from lanefix.kernels.compat import const
-from lanefix.kernels.matrix import kernels
 from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
 from lanefix.solver.guesses import RUNGS, Guesses
@@ -82,7 +81,8 @@ class Searches:
         for _ in range(2):
             if risk <= self.resolver.clear_risk() or self._suspect < 0 or not self._has_time():
                 break
-            lead, variances = self.lead, given.phase_variance[:]
+            lead, signals = self.lead, given.signals_of(self._suspect)
+            variances = given.phase_variance[signals.start : signals.stop]
             given.drop_phases(self._suspect)
             chance *= constants.ONE_FAULT
             is_searched, is_leading = self._search_again(self.rung, chance), self.lead is not lead
@@ -90,7 +90,7 @@ class Searches:
             if is_leading:
                 self.resolver.doubted += 1
             else:
-                kernels.copy(given.phase_variance, variances, given.signals)
+                given.phase_variance[signals.start : signals.stop] = variances
             if is_searched:
                 caution = constants.FAULT_CAUTION if is_leading and not is_ample else 1.0
                 least = risk if self._spread() > constants.MORE_THAN_ONE_FAULT else 0.0
