@@ -2,7 +2,8 @@
 
 That is the core's formulas, the constructors of their classes, and whatever nothing else names.
 `make_then_record` loads the module, which puts the methods on their classes, and afterwards has it
-take them off again. A board on which formulas may run as loops keeps it.
+take them off again. The readers of settings, which load late, go with it. A board on which formulas
+may run as loops keeps it all.
 """
 
 import ast
@@ -16,9 +17,18 @@ _NAME = "lanefix.formulas"
 _FORGET = f"""
 def FORGET():
     if HAS_PLAYER and not HAS_DOUBLES:
-        modules = __import__("sys").modules
-        modules["{_NAME}"] = __import__("lanefix").{_NAME.partition(".")[2]} = None
-        del modules["{_NAME}"]
+        for kind in OWNERS:
+            for name, member in kind.__dict__.items():
+                if getattr(member, "__globals__", None) is FORGET.__globals__:
+                    setattr(kind, name, None)
+                    if member in MARKED:
+                        MARKED.remove(member)
+        modules, package = __import__("sys").modules, __import__("lanefix")
+        package.{_NAME.partition(".")[2]} = package.settings = None
+        for name in list(modules):
+            if name == "{_NAME}" or name.startswith("lanefix.settings"):
+                modules[name] = None
+                del modules[name]
 """
 _AROUND = f"from {_NAME} import FORGET as forget\ntry: pass\nfinally: forget()"
 _SYMBOLS = {
@@ -38,8 +48,6 @@ def set_apart(program: Program, core: tuple[str, ...]) -> None:
     in_core = program.closure(core)
     trees = [module.tree for name, module in program.modules.items() if name in in_core]
     apart = Module(_NAME.replace(".", "/") + ".py", b"", has_emitter=False)
-    forget = _parse(_FORGET)
-    undoing = next(node for node in ast.walk(forget[0]) if isinstance(node, ast.If)).body
     moved = _choose(program, trees)
     functions = {node.name for node, place in moved.items() if isinstance(place, ast.Module)}
     for node, place in moved.items():
@@ -49,9 +57,9 @@ def set_apart(program: Program, core: tuple[str, ...]) -> None:
             names = {"CLASS": place.name, "MEMBER": node.name}
             node.name = _SYMBOLS["METHOD"]
             apart.tree.body += _parse("CLASS.MEMBER = METHOD", **names)
-            undoing += _parse("MARKED.remove(CLASS.MEMBER)" * _is_formula(node), **names)
-            undoing += _parse("CLASS.MEMBER = None", **names)
-    apart.tree.body += forget
+    owners = dict.fromkeys(kind.name for kind in moved.values() if isinstance(kind, ast.ClassDef))
+    listed = {f"OWNER{at}": name for at, name in enumerate(owners)}
+    apart.tree.body += _parse(_FORGET.replace("OWNERS", f"[{', '.join(listed)}]"), **listed)
     _rename(apart.tree, {name: f"{_NAME}:{name.replace(':', '.')}" for name in functions})
     _load_around(program.modules[_SOURCE].tree, f"{_SOURCE}:make_then_record")
     apart.needs = list(core)
