@@ -2,6 +2,7 @@
 
 import machine
 
+from lanefix.device.app import AFRESH
 from lanefix.device.loop import Board
 from lanefix.device.protocol import allow_ctrl_c, write_console
 from lanefix.device.ticks import ticks
@@ -14,8 +15,11 @@ def run(path: str) -> None:
     """Run a board with the settings file at `path`. Return only to give the prompt back."""
     allow_ctrl_c(False)
     try:
-        if Board(path).run() == "EXIT":
+        stop = Board(path).run()
+        if stop == "EXIT":
             return
+        if stop == AFRESH:
+            machine.soft_reset()
         pause_ms = 100  # lets USB send the answer
     except KeyboardInterrupt:
         return

@@ -6,7 +6,7 @@ import pytest
 from rig import GPS, ROVER_ID, command, envelope, fields_of, msm4, scene
 
 from lanefix import __version__, link, pipeline
-from lanefix.device.app import App
+from lanefix.device.app import AFRESH, App
 from lanefix.device.commands import perform
 from lanefix.settings import Settings
 from lanefix.settings import file as settings_file
@@ -143,18 +143,24 @@ def test_limits_that_do_not_fit_are_reported_once_and_can_be_lowered(monkeypatch
     assert len(fields_of(lines, "GNGGA")) == 1
 
 
-def test_a_save_that_finds_no_room_takes_the_pipelines_and_restarts(tmp_path, monkeypatch):
-    def save_if_room(*given, save=settings_file.save):
+@pytest.mark.parametrize(("free_bytes", "stop"), [(9000, AFRESH), (90_000, "")])
+@pytest.mark.parametrize("verb", ["SET", "SAVE"])
+def test_a_command_that_finds_no_room_takes_the_pipelines(
+    tmp_path, monkeypatch, verb, free_bytes, stop
+):
+    owner, name = (Settings, "set") if verb == "SET" else (settings_file, "save")
+    act = getattr(owner, name)
+
+    def act_if_room(*given):
         if app.pipeline:
             raise MemoryError
-        save(*given)
+        act(*given)
 
     app = App(Settings(), print)
     app.settings_path = str(tmp_path / "lanefix.cfg")
-    perform(app, "SET", "elevation_mask_deg,17", print)
-    perform(app, "SAVE", "", print)
-    assert app.start() and not app.stop
-    monkeypatch.setattr(settings_file, "save", save_if_room)
+    assert app.start()
+    monkeypatch.setattr(owner, name, act_if_room)
+    monkeypatch.setattr("lanefix.device.commands.free_heap", lambda: free_bytes)
     perform(app, "SET", "elevation_mask_deg,19", print)
-    assert dict(perform(app, "SAVE", "", print)) == {"restarting": "true"}
-    assert app.stop == "RESTART" and "= 19" in (tmp_path / "lanefix.cfg").read_text()
+    perform(app, "SAVE", "", print)
+    assert app.stop == stop and "= 19" in (tmp_path / "lanefix.cfg").read_text()

@@ -11,6 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+AFRESH = "AFRESH"  # as `stop`: the run is to go on in a fresh heap
+
 
 class App:
     """Makes the pipeline as late as it can, so that the limits are settled by then."""
@@ -22,6 +24,7 @@ class App:
         self.fault = ""  # why no pipeline is made
         self.is_replaying = False
         self.stop = ""  # the command that asked for the end of the run
+        self.asker, self.reply = write, b""  # who is then still owed what
         self.settings_path = ""  # only a board has a settings file
         self.keep_alive: Callable[[], object] | None = None  # called during a long start
 

@@ -4,9 +4,10 @@ import gc
 import sys
 
 from lanefix import __version__
-from lanefix.device.app import App
+from lanefix.device.app import AFRESH, App
 from lanefix.gnss.gpstime import DAY_MS, Clock, to_date, to_day
-from lanefix.heap import free_heap
+from lanefix.heap import collect, free_heap
+from lanefix.kernels.compat import const
 from lanefix.kernels.formula import HAS_DOUBLES
 from lanefix.kernels.matrix import KERNELS
 from lanefix.settings import Settings
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
 
 PROTOCOL_VERSION = 1
+
+_CRAMPED_BYTES = const(32768)  # of free heap, under which a second pipeline may not fit
 
 
 def perform(
@@ -33,9 +36,7 @@ def perform(
     if verb == "SET":
         _change(app, argument)
     elif verb == "SAVE":
-        _save(app)
-        if app.stop:
-            return (("restarting", "true"),)
+        _with_room(app, _save, app)
     elif verb == "DATE":
         app.clock.set_day(_parse_date(argument), DAY_MS // 2)
     elif verb == "REPLAY":
@@ -52,9 +53,9 @@ def _change(app: App, argument: str) -> None:
     if not comma:
         raise ValueError("SET needs a name and a value")
     before = app.settings.get(name)
-    app.settings.set(name, text)
+    _with_room(app, app.settings.set, name, text)
     if is_limit(name) and app.settings.get(name) != before:
-        app.pipeline, app.fault = None, ""
+        _drop_pipeline(app)
     elif app.pipeline:
         app.pipeline.apply_settings()
 
@@ -64,16 +65,27 @@ def _save(app: App) -> None:
         raise ValueError("only a board that is not replaying has a settings file")
     from lanefix.settings import file as settings_file
 
+    settings_file.save(app.settings, app.settings_path)
+
+
+def _with_room(app: App, act: "Callable[..., None]", *arguments: object) -> None:
     try:
-        settings_file.save(app.settings, app.settings_path)
-    except MemoryError:  # the pipeline makes way, and only a fresh heap is sure to hold it again
-        app.pipeline, app.stop = None, "RESTART"
-        settings_file.save(app.settings, app.settings_path)
+        act(*arguments)
+    except MemoryError:
+        _drop_pipeline(app)
+        act(*arguments)
+
+
+def _drop_pipeline(app: App) -> None:
+    collect()
+    if app.settings_path and app.pipeline and 0 < free_heap() < _CRAMPED_BYTES:
+        app.stop = AFRESH
+    app.pipeline, app.fault = None, ""
 
 
 def _begin_replay(app: App, write: "Callable[[bytes], object]") -> None:
     """Start afresh. The limits stay, for they were chosen to fit this board."""
-    app.pipeline, app.fault = None, ""
+    _drop_pipeline(app)
     old, app.settings = app.settings, Settings()
     for name in old.names():
         if is_limit(name) and name != "mode":

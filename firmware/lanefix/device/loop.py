@@ -1,6 +1,7 @@
 """The main loop of a board."""
 
-from lanefix.device.app import App
+from lanefix.device.app import AFRESH, App
+from lanefix.device.handover import leave, take_up
 from lanefix.device.led import HOLD_MS, show_status
 from lanefix.device.ports import Uart
 from lanefix.device.protocol import write_console
@@ -13,7 +14,6 @@ from lanefix.kernels.compat import const
 from lanefix.pipeline import Pipeline, Stream
 from lanefix.protocols.nmea import sentence
 from lanefix.settings import Settings
-from lanefix.settings import file as settings_file
 from lanefix.solution import NARROW
 
 _FAULT_REPEAT_MS = const(5000)
@@ -50,6 +50,8 @@ class Board:
                     failures += 1
                     if failures == _MOST_FAILURES:
                         raise
+            if self._app.stop == AFRESH:
+                leave(self._app, self._wiring)
         finally:
             self._wiring.close()
         return self._app.stop
@@ -67,14 +69,19 @@ class Board:
             except (ValueError, OSError, MemoryError) as error:
                 self._fault = self._fault or describe(error)
         self._app.write(sentence("PLFXR,BOOT,OK"))
+        take_up(self._app, self._wiring)
 
     def _load(self) -> None:
+        from lanefix.settings import file as settings_file
+
         if settings_file.exists(self._app.settings_path):
             settings_file.load(self._app.settings, self._app.settings_path)
 
     def _turn(self) -> None:
         app, led = self._app, self._wiring.led
         is_busy = self._wiring.serve()
+        if app.stop:
+            return
         if not app.is_replaying:
             is_busy |= self._position()
         self._note_epochs()

@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from lanefix.device.app import App
+from lanefix.device.app import AFRESH, App
 from lanefix.device.commands import perform
 from lanefix.faults import describe
 from lanefix.heap import free_heap
@@ -58,7 +58,11 @@ class Link:
                     self._write(sentence(f"PLFXV,{name},{value}"))
             except (ValueError, OSError, MemoryError) as error:
                 outcome = "ERROR," + describe(error)
-        self._write(sentence(f"PLFXR,{field(verb[:16])},{outcome}"))
+        reply = sentence(f"PLFXR,{field(verb[:16])},{outcome}")
+        if app.stop == AFRESH:
+            app.asker, app.reply = self._write, reply
+        else:
+            self._write(reply)
         if app.pipeline:
             app.pipeline.stopwatch.skip()
             if app.pipeline.rover.receiver.epoch.time_ms < 0:

@@ -14,6 +14,7 @@ class Watchdog:
         self._app = app
         self._booted = ticks.ticks_ms()
         self._timer: machine.WDT | None = None
+        self.period_s = 0  # until it runs
         app.keep_alive = self.feed
 
     def feed(self) -> None:
@@ -22,7 +23,10 @@ class Watchdog:
 
     def guard(self) -> None:
         """Feed it, or start it if its time has come."""
-        period_s = self._app.settings.watchdog_s
-        if period_s and not self._timer and since_ms(self._booted) > GRACE_MS:
-            self._timer = machine.WDT(timeout=period_s * 1000)
+        if not self._timer and since_ms(self._booted) > GRACE_MS:
+            self.start(self._app.settings.watchdog_s)
         self.feed()
+
+    def start(self, period_s: int) -> None:
+        if period_s:
+            self._timer, self.period_s = machine.WDT(timeout=period_s * 1000), period_s

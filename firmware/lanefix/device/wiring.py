@@ -18,7 +18,7 @@ class Wiring:
     """Has only the console until `open_uarts` and `open_pins`."""
 
     def __init__(self, app: App, watchdog: Watchdog) -> None:
-        self._app, self._watchdog = app, watchdog
+        self._app, self.watchdog = app, watchdog
         self.console = open_console()
         self.output = Outlet(self.console, app.counters)
         self.outlets = [self.output]
@@ -64,12 +64,12 @@ class Wiring:
 
     def serve(self) -> bool:
         """Send what waits, and hear the hosts. Say whether anything came from them."""
-        self._watchdog.guard()
+        self.watchdog.guard()
         is_busy = False
         for outlet in self.outlets:
             outlet.send()
         for channel in self._channels:
-            is_busy |= channel.serve(self._watchdog)
+            is_busy |= channel.serve(self.watchdog)
         return is_busy
 
     def is_uart_sending(self) -> bool:
@@ -103,7 +103,7 @@ class Wiring:
             for outlet in self.outlets:
                 while outlet.is_sending():
                     outlet.send()
-                    self._watchdog.feed()
+                    self.watchdog.feed()
                     ticks.sleep_ms(1)
         finally:
             for uart in self._uarts.values():

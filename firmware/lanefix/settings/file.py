@@ -8,6 +8,7 @@ from lanefix.settings import Settings
 _VERSION = "1"
 _MAX_BYTES = const(16384)
 _NO_SUCH_FILE = const(2)
+_PADDING = b"\x1a\0"  # that some editors and transfers leave at the end
 
 
 def load(settings: Settings, path: str) -> None:
@@ -39,7 +40,7 @@ def save(settings: Settings, path: str) -> None:
     deletes the old file before it renames another over it, so a finished file first gets a name of
     its own, which `load` falls back on.
     """
-    lines = _updated(settings, _read_lines(path) if exists(path) else [])
+    lines = updated(settings, _read_lines(path) if exists(path) else [])
     if not _is_file(path) and _is_file(path + ".new"):
         os.rename(path + ".new", path)
     with open(path + ".tmp", "wb") as file:
@@ -85,9 +86,9 @@ def _read_lines(path: str) -> "list[bytes]":
             lines[-1:] = part.replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
     if lines[0].startswith(b"\xef\xbb\xbf"):
         lines[0] = lines[0][3:]
-    while lines and not (last := lines.pop().rstrip(b"\x1a\0")):
-        pass
-    return lines + [last]
+    while lines and not lines[-1].rstrip(_PADDING):
+        lines.pop()
+    return lines[:-1] + [line.rstrip(_PADDING) for line in lines[-1:]]
 
 
 def _from_utf16(data: bytes) -> bytes:
@@ -119,7 +120,7 @@ def _value(settings: Settings, name: str) -> str:
     return "auto" if is_auto else settings.get(name)
 
 
-def _updated(settings: Settings, old_lines: "list[bytes]") -> "list[bytes]":
+def updated(settings: Settings, old_lines: "list[bytes]") -> "list[bytes]":
     """Bring the values up to date. A line that cannot be kept becomes a comment."""
     lines, written = [], []
     for line in old_lines:

@@ -92,9 +92,10 @@ def run(args: argparse.Namespace) -> int:
         link = cleanup.enter_context(open_board(board, options))
         link.on_fault = lambda text: print(text, file=sys.stderr)
         info = link.command("INFO")
-        if _configure(link, changes, args.save):
-            print("saved; the board had to restart to make room", file=sys.stderr)
-            return 0
+        for name, value in changes:
+            link.command("SET", name, value)
+        if args.save:
+            link.command("SAVE")
         for name in names:
             _show(link.command("GET", name) if name else link.command("GET"))
         if args.counters and not args.rover:
@@ -200,13 +201,6 @@ def _parse_change(text: str) -> tuple[str, str]:
     if not equals:
         raise LanefixError(f"--set {text}: write NAME=VALUE")
     return name.strip(), value.strip()
-
-
-def _configure(link: Link, changes: list[tuple[str, str]], save: bool) -> bool:
-    """Return whether the board is restarting by itself."""
-    for name, value in changes:
-        link.command("SET", name, value)
-    return save and "restarting" in link.command("SAVE")
 
 
 def _show(values: dict[str, str]) -> None:

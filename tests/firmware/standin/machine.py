@@ -183,3 +183,8 @@ def lightsleep(duration_ms):
 def reset():
     _note("reset")
     sys.exit(0)
+
+
+def soft_reset():
+    _note("soft")
+    sys.exit(0)
