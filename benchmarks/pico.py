@@ -38,7 +38,9 @@ def await_first_fix(board):
 
 
 def wakes(board, count, is_plugged):
-    board.start(ON_UART | {"sleep_interval_s": INTERVAL_S, "power_pin": 15}, is_plugged)
+    """A wake waits for the next epoch. The logs run fast, so that it meets every phase of them."""
+    settings = ON_UART | {"sleep_interval_s": INTERVAL_S, "power_pin": 15}
+    board.start(settings, is_plugged, hz=1 + 1 / (count * INTERVAL_S))
     await_first_fix(board)
     before, started_s = board.stats(), board.now_s()
     board.wait((count + 0.5) * INTERVAL_S)
@@ -50,7 +52,7 @@ def wakes(board, count, is_plugged):
     if is_plugged:
         text += f"; USB still answers, with {board.ask('COUNTERS')['epochs']} epochs"
     else:
-        text += f", {awake_s:.2f} s awake each"
+        text += f", {awake_s:.2f} s awake on average"
     is_steady = len(gaps) == count and max(gaps) < 2 * INTERVAL_S
     return is_steady and age_s <= MAX_AGE_S, text
 
