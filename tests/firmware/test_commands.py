@@ -164,3 +164,15 @@ def test_a_command_that_finds_no_room_takes_the_pipelines(
     perform(app, "SET", "elevation_mask_deg,19", print)
     perform(app, "SAVE", "", print)
     assert app.stop == stop and "= 19" in (tmp_path / "lanefix.cfg").read_text()
+
+
+def test_a_setting_whose_code_finds_no_room_is_refused_and_the_old_one_works_on(monkeypatch):
+    def no_room(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("lanefix.solver.stepwise.Lambda", no_room)
+    epoch = scene().start + scene().base[0] + scene().rover[0]
+    lines = run(epoch, "SET,estimator,lambda", "GET,estimator", epoch)
+    assert fields_of(lines, "PLFXR")[0][:2] == ["SET", "ERROR"]
+    assert fields_of(lines, "PLFXV") == [["estimator", "auto"]]
+    assert [status[1] for status in fields_of(lines, "PLFXS")] == ["NL", "NL"]

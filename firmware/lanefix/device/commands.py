@@ -57,7 +57,12 @@ def _change(app: App, argument: str) -> None:
     if is_limit(name) and app.settings.get(name) != before:
         _drop_pipeline(app)
     elif app.pipeline:
-        app.pipeline.apply_settings()
+        try:
+            app.pipeline.apply_settings()
+        except MemoryError:  # what has been loaded in vain may leave no room to work in
+            _drop_pipeline(app)
+            app.settings.set(name, before)
+            raise
 
 
 def _save(app: App) -> None:

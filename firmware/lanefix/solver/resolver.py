@@ -35,13 +35,22 @@ class Resolver:
         self._float = FloatSolution(given, self.fit, estimate)
         self._lanes = Lanes(given, estimate, self._float.row_of)
         self.beam = Beam(estimate, width)
-        self._others: tuple[Combinations, Stepwise] | None = None
+        # The other cascades and estimators take memory only once a setting asks for them.
+        self._combinations: Combinations | None = None
+        self._stepwise: Stepwise | None = None
         self.code = Verdict()  # the position before any ambiguity is fixed
         self.verdict = Verdict()
         self._spread = 1.0
         self.ambiguities = 0
         self.left_out = 0  # phases that the last estimate had no room for
         self.doubted = 0  # satellites whose phases the last position does without
+
+    def apply_settings(self) -> None:
+        """Load what they ask for now: within an epoch a small heap has no gap for it."""
+        if self._settings.cascade != "auto":
+            self._load_combinations()
+        if self.is_stepwise():
+            self._load_stepwise()
 
     def resolve(self, solution: Solution) -> bool:
         """Take the variances as they are given, which vouches for no narrow lane.
@@ -69,7 +78,7 @@ class Resolver:
         settings, left_out = self._settings, 0
         if settings.cascade != "auto":
             room = self.estimate.stride - REALS
-            left_out = self._load_others()[0].select(self.given, settings.cascade, room)
+            left_out = self._load_combinations().select(self.given, settings.cascade, room)
         self._spread = self.fit.spread * margin
         if not self._form():
             return False
@@ -114,7 +123,7 @@ class Resolver:
         search: Beam | Stepwise = self.beam
         verdict.clear()
         if is_stepwise:
-            search = self._load_others()[1]
+            search = self._load_stepwise()
             search.search(self.given, verdict)
         else:
             self.beam.search(self.clear_risk(), verdict)
@@ -144,7 +153,7 @@ class Resolver:
             self._lanes.double_difference()
             self._lanes.widen()
         else:
-            self._load_others()[0].form(self.given)
+            self._load_combinations().form(self.given)
         last_lane = self.last_lane()
         self._lanes.keep_up_to(NARROW if last_lane == FLOAT else last_lane)
         self.ambiguities = estimate.size - REALS
@@ -157,13 +166,17 @@ class Resolver:
         self.verdict.place(self.code.offset_m, self.code.covariance, 1.0)
         self.verdict.lane, self.verdict.reason = lane, reason
 
-    def _load_others(self) -> "tuple[Combinations, Stepwise]":
-        """The other cascades and estimators take memory only once a setting asks for them."""
-        if not self._others:
+    def _load_combinations(self) -> "Combinations":
+        if not self._combinations:
             from lanefix.solver.combinations import Combinations
+
+            satellites = self._settings.max_satellites
+            self._combinations = Combinations(self.estimate, self._float.row_of, satellites)
+        return self._combinations
+
+    def _load_stepwise(self) -> "Stepwise":
+        if not self._stepwise:
             from lanefix.solver.stepwise import Stepwise
 
-            settings, estimate = self._settings, self.estimate
-            combinations = Combinations(estimate, self._float.row_of, settings.max_satellites)
-            self._others = combinations, Stepwise(estimate, combinations, settings)
-        return self._others
+            self._stepwise = Stepwise(self.estimate, self._load_combinations, self._settings)
+        return self._stepwise

@@ -69,6 +69,7 @@ class Solver:
 
     def apply_settings(self) -> None:
         self._differences.load_phase_centres()
+        self._resolver.apply_settings()
 
     def solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
         """The result is the same object every time. `base` may be of any age."""

@@ -4,7 +4,6 @@ from math import exp, log, sqrt
 
 from lanefix.kernels.matrix import packed
 from lanefix.solution import EXTRA_WIDE, FLOAT, NARROW, WIDE
-from lanefix.solver.combinations import Combinations
 from lanefix.solver.estimate import REALS, Estimate
 from lanefix.solver.integer_search import Lambda
 from lanefix.solver.measurements import Measurements
@@ -20,9 +19,13 @@ from lanefix.solver.verdict import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from lanefix.settings import Settings
+    from lanefix.solver.combinations import Combinations
 
 _MOST_AT_ONCE = 32  # a larger lane goes in parts, the most precise first
+_LEAST_AT_ONCE = 16  # for a small sky: memory grows with the square
 _LEAST_SUBSET = 5
 _MAX_NODES = 4000
 # Gao et al. (2021)
@@ -40,10 +43,11 @@ class Stepwise:
     """A lane that fails its test stays float, and is tried again together with the next."""
 
     def __init__(
-        self, estimate: Estimate, combinations: Combinations, settings: "Settings"
+        self, estimate: Estimate, combinations: "Callable[[], Combinations]", settings: "Settings"
     ) -> None:
         self._estimate, self._combinations, self._settings = estimate, combinations, settings
-        self._lambda = Lambda(_MOST_AT_ONCE)
+        self._most = min(_MOST_AT_ONCE, max(settings.max_satellites, _LEAST_AT_ONCE))
+        self._lambda = Lambda(self._most)
         self._integers: list[float | None] = [None] * settings.max_signals  # by tag
         self._stages = [Verdict() for _ in range(NARROW + 1 - FLOAT)]  # as each lane left it
         self._last = self._before_last = self._stages[0]
@@ -63,7 +67,7 @@ class Stepwise:
                 elif self._settings.estimator == "rounding":
                     break
         if self._settings.cascade != "auto":
-            if not self._combinations.have_parity(given, self._integers):
+            if not self._combinations().have_parity(given, self._integers):
                 self._last, verdict.reason = self._stages[0], "PARITY"
         self._report(self._last, verdict)
 
@@ -91,14 +95,14 @@ class Stepwise:
             return self._round_geometry_free(lane)
         before = self._count
         for min_sine in (_WIDE_LANE_SINE, 0.0) if is_widelane and lane == WIDE else (0.0,):
-            most = _MOST_AT_ONCE
+            most = self._most
             while rows := self._choose(given, lane, min_sine, most):
                 is_first = self._count == before
                 if is_first and lane == NARROW and len(rows) < LEAST_NARROW:
                     verdict.reason = "FEW_PHASES"
                     return False
                 if self._step(rows, verdict if is_first else Verdict()):
-                    most = _MOST_AT_ONCE
+                    most = self._most
                     continue
                 if self._settings.estimator == "rounding":
                     return False
@@ -121,7 +125,7 @@ class Stepwise:
     def _round_geometry_free(self, lane: int) -> bool:
         estimate, before = self._estimate, self._count
         for row in range(estimate.size - 1, REALS - 1, -1):
-            value = self._combinations.geometry_free[estimate.tag[row]]
+            value = self._combinations().geometry_free[estimate.tag[row]]
             if estimate.lane[row] == lane and abs(value - round(value)) < _ROUNDING_LIMIT_CYCLES:
                 self._fix(row, round(value))
         return self._count > before
