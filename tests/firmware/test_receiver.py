@@ -6,6 +6,7 @@ import rtcm_dump
 from rig import BEIDOU, GALILEO, GLONASS, GPS, Spy, msm4
 
 from lanefix.gnss.gpstime import DAY_MS, WEEK_MS
+from lanefix.gnss.signals import NO_SLOT, RANK_OF, SLOT_OF, SLOTS
 
 
 def sizes(spy):
@@ -83,7 +84,25 @@ def test_too_many_satellites_drops_the_weakest_and_unused_systems_take_no_room()
     assert spy.count("satellites_dropped") == 2
 
 
-def test_the_msm_kernel_and_add_store_the_same():
+def add(receiver, satellite, signal_id, rough, fine, phase, cn0, flags):
+    """What the kernels do for each signal, in plain Python."""
+    first = (satellite >> 6) * 32 - 1
+    slot = SLOT_OF[first + signal_id]
+    if slot == NO_SLOT or not flags & 3:
+        receiver.counters.add("signals_unknown" if slot == NO_SLOT else "signals_invalid")
+        return
+    epoch, row = receiver.epoch, receiver.place(satellite, rough, cn0)
+    cell = row * SLOTS + slot
+    if epoch.flags[cell]:
+        receiver.counters.add("signals_surplus")
+        held = epoch.flags[cell] ^ 3, RANK_OF[first + epoch.signal_id[cell]]
+        if (flags ^ 3, RANK_OF[first + signal_id]) >= held:
+            return
+    epoch.fine[cell], epoch.phase[cell] = fine + (rough - epoch.rough[row] << 19), phase
+    epoch.cn0[cell], epoch.signal_id[cell], epoch.flags[cell] = cn0, signal_id, flags
+
+
+def test_the_msm_kernel_stores_what_plain_python_does():
     rng = random.Random(1)
     for _ in range(20):
         signals = sorted(rng.sample(range(1, 33), 12))
@@ -95,7 +114,7 @@ def test_the_msm_kernel_and_add_store_the_same():
         for signal, *fields in zip(signals, phase, half, strict=True):
             message = msm4(GALILEO, 0, signals=(signal,), phase=fields[0], half=fields[1])
             values = rtcm_dump.decode(message).epochs[0][2].get((64, signal), (0, 0, 0, 0, 3))
-            singly.add(64, signal, *values)
+            add(singly, 64, signal, *values)
         assert rtcm_dump.cells(singly.epoch) == together.epochs[0][2]
         assert singly.counts() == together.counts()
 

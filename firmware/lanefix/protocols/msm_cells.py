@@ -1,4 +1,4 @@
-"""The loop over the cells of an RTCM 3 MSM: `Receiver.add` for a whole message at once."""
+"""The loop over the cells of an RTCM 3 MSM, which stores them in a receiver's epoch."""
 
 from lanefix.gnss.signals import FREQUENCY_KHZ, RANK_OF, SLOT_OF
 from lanefix.kernels.bits import unsigned

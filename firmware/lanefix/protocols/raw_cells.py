@@ -1,7 +1,7 @@
 """Turn measurements in metres into the cells of an `Epoch`, in integers alone.
 
 A float would lose metres on a board with single precision, and a big integer would be slow. The
-loops over UBX and SBF messages put signals in `BATCH`, which `store_batch` empties. A signal is:
+decoders of all but MSM put signals in `BATCH`, which `store_batch` empties. A signal is:
 
 0. `satellite << 18 | MSM signal ID << 12 | flags << 8 | C/N0`. The ID is 0 if it is unknown, and
    the flags are 0 if it is invalid. They are those of `Epoch`, and 8: the phase adds to the range.
@@ -78,7 +78,7 @@ def split_range(high: int, low: int, carrier_khz: int, parts: ptr32) -> int:
 
 @micropython.viper
 def store_batch(receiver: object, length: int) -> int:
-    """`Receiver.add` for the signals in `BATCH[:length]`. Return 0, the batch's new length."""
+    """Store the signals of `BATCH[:length]` in the epoch. Return 0, the batch's new length."""
     sink: Any = receiver
     count = sink.counters.add
     epoch = sink.epoch

@@ -5,7 +5,6 @@ from lanefix.gnss.ephemerides import Ephemerides
 from lanefix.gnss.ephemeris import Ephemeris
 from lanefix.gnss.epoch import NO_ROW, Epoch
 from lanefix.gnss.gpstime import DAY_MS, WEEK_MS, Clock, difference_ms
-from lanefix.gnss.signals import NO_SLOT, RANK_OF, SLOT_OF, SLOTS
 from lanefix.kernels.compat import const
 
 TYPE_CHECKING = False
@@ -20,8 +19,9 @@ _ephemeris = Ephemeris()
 
 
 class Receiver:
-    """Where decoders put what they find. For each message: `begin`, `add` each signal, `end`.
+    """Where decoders put what they find. For each message: `begin`, `place` satellites, `end`.
 
+    Of two signals for one slot, a decoder keeps the more whole, and then the better ranked.
     An epoch ends at a message that says it is the last, at a message of another time, or at
     `close`. Two epochs are held: the newest, which may still be open, and the one before.
     """
@@ -110,37 +110,6 @@ class Receiver:
             self.pending += 1
             if not self._was_told_last:
                 self.counters.add("epochs_unterminated")
-
-    def add(
-        self,
-        satellite: int,
-        signal_id: int,
-        rough: int,
-        fine: int,
-        phase: int,
-        cn0: int,
-        flags: int,
-    ) -> None:
-        """Store a signal, in the units of `Epoch`. Of two for one slot, the more whole wins."""
-        first = (satellite >> 6) * 32 - 1
-        slot = SLOT_OF[first + signal_id] if 0 < signal_id <= 32 else NO_SLOT
-        if slot == NO_SLOT or not flags & 3:
-            self.counters.add("signals_unknown" if slot == NO_SLOT else "signals_invalid")
-            return
-        row = self.place(satellite, rough, cn0)
-        if row == NO_ROW:
-            return
-        epoch, cell = self.epoch, row * SLOTS + slot
-        if epoch.flags[cell]:
-            self.counters.add("signals_surplus")
-            held = (epoch.flags[cell] ^ 3) << 3 | RANK_OF[first + epoch.signal_id[cell]]
-            if (flags ^ 3) << 3 | RANK_OF[first + signal_id] >= held:
-                return
-        epoch.fine[cell] = fine + (rough - epoch.rough[row] << 19)
-        epoch.phase[cell] = phase
-        epoch.cn0[cell] = cn0
-        epoch.signal_id[cell] = signal_id
-        epoch.flags[cell] = flags
 
     def place(self, satellite: int, rough: int, cn0: int) -> int:
         """Find or make the satellite's row. Return NO_ROW, and count why, if it gets none."""

@@ -6,7 +6,7 @@ from lanefix.gnss.epoch import HAS_CODE, HAS_PHASE
 from lanefix.gnss.signals import FREQUENCY_KHZ, L1_KHZ
 from lanefix.kernels.bits import signed, unsigned
 from lanefix.kernels.compat import const
-from lanefix.protocols.raw_cells import split_range
+from lanefix.protocols.raw_cells import BATCH, split_range, store_batch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +17,9 @@ _L1_BITS = const(74)  # of one satellite
 _BOTH_BITS = const(125)
 _NO_PHASE = const(-0x80000)
 _NO_CODE = const(-0x2000)
+_NO_DOPPLER = const(1 << 23)
+_MS_HIGH = const(146383)  # a millisecond of light, in the two parts that `split_range` takes
+_MS_LOW = const(148)
 _L2_KHZ = FREQUENCY_KHZ[1]
 _L1_SIGNAL_IDS = b"\x02\x03"  # by code indicator: C/A; P(Y)
 _L2_SIGNAL_IDS = b"\x11\x09\x0a\x0a"  # C/A or L2C; P(Y) direct, cross-correlated, correlated
@@ -78,15 +81,14 @@ class Decoder:
 
     def _add(self, signal_id: int, khz: int, code_offset: int, phase_offset: int, cn0: int) -> None:
         """The offsets are from the L1 range: the code's in 20 mm, the phase's in 0.5 mm."""
-        parts, high, low = self._parts, self._range >> 12, self._range & 4095
+        high, low = self._range >> 12, self._range & 4095
         flags = phase = 0
         if phase_offset != _NO_PHASE:
-            flags, phase = HAS_PHASE, split_range(high, low + phase_offset, khz, parts)
+            flags, phase = HAS_PHASE, split_range(high, low + phase_offset, khz, self._parts)
         if code_offset != _NO_CODE:
-            split_range(high, low + code_offset * 40, 0, parts)
-            flags |= HAS_CODE
-        if flags:
-            rough = (self._whole_ms << 10) + parts[0]
-            self._receiver.add(self._satellite, signal_id, rough, parts[1], phase, cn0, flags)
-        else:
-            self._receiver.counters.add("signals_invalid")
+            flags, low = flags | HAS_CODE, low + code_offset * 40
+        BATCH[0] = self._satellite << 18 | signal_id << 12 | flags << 8 | cn0
+        BATCH[1] = self._whole_ms * _MS_HIGH + high + (low >> 12)
+        BATCH[2] = self._whole_ms * _MS_LOW + (low & 4095)
+        BATCH[3], BATCH[4] = phase, _NO_DOPPLER
+        store_batch(self._receiver, 5)
