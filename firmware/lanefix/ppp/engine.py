@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lanefix.settings import Settings
 
 _LEAST_SATELLITES = 5
+_CODE_MARGIN = 1.3  # on the variance of a code position
 _SIGMA_MARGIN = 1.4  # for errors that last, which one epoch's residuals do not show
 
 
@@ -80,7 +81,8 @@ class Engine(Solver):
         if rejected < 0:
             return "BAD_CODE"
         for_slopes = self._ranges.shell.constrain(self._measurements)
-        if not self._resolver.resolve(self._solution):
+        resolver, search = self._resolver, self._resolver.search_wide_lanes
+        if not (resolver.fit_code() and resolver.conclude(self._solution, _CODE_MARGIN, search)):
             return "POOR_GEOMETRY"
         self._counters.add("satellites_rejected", rejected)
         self._solution.satellites -= rejected

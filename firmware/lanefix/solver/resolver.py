@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from lanefix.solver.combinations import Combinations
     from lanefix.solver.stepwise import Stepwise
 
-_CODE_MARGIN = 1.3  # on the variance of a code position
 _CLEAR_RISK = 0.005
 _FARTHEST_M2 = 300.0**2  # from the point of linearisation
 
@@ -52,14 +51,6 @@ class Resolver:
         if self.is_stepwise():
             self._load_stepwise()
 
-    def resolve(self, solution: Solution) -> bool:
-        """Take the variances as they are given, which vouches for no narrow lane.
-
-        Fill all of `solution` but the position, whose offset is left in `verdict`. Return False if
-        the code gives no position.
-        """
-        return self.fit_code() and self.conclude(solution, _CODE_MARGIN, self.search_wide_lanes)
-
     def fit_code(self) -> bool:
         """A satellite whose code is far off may be a reflection, so its phases are dropped."""
         given = self.given
@@ -74,7 +65,11 @@ class Resolver:
         return True
 
     def conclude(self, solution: Solution, margin: float, search: "Callable[[], None]") -> bool:
-        """Go on from the code fit, whose covariance gets `margin`. `search` fills `verdict`."""
+        """Go on from the code fit, whose covariance gets `margin`. `search` fills `verdict`.
+
+        Fill all of `solution` but the position, whose offset is left in `verdict`. Return False if
+        the code gives no position.
+        """
         settings, left_out = self._settings, 0
         if settings.cascade != "auto":
             room = self.estimate.stride - REALS
