@@ -25,6 +25,7 @@ files = {path.relative_to(source).as_posix() for path in source.rglob("*.py")}
 # The port's flags for mpy-cross reach a manifest only through the command line of its tool.
 arch = ["", *re.findall(r"-march=(\w+)", " ".join(sys.argv))][-1]
 files -= VIPER if arch in ("armv7emsp", "armv7emdp") else {THUMB}
+files -= {"kernels/portable.py"} if arch else set()
 package("lanefix", files=sorted(files), base_path=str(source.parent), opt=2)
 
 if arch == "armv7m":

@@ -25,6 +25,13 @@ def collect() -> None:
         gc.collect()
 
 
+def has_room(wanted_bytes: int) -> bool:
+    """This collects only if it must."""
+    if 0 < free_heap() < wanted_bytes:
+        gc.collect()
+    return not 0 < free_heap() < wanted_bytes
+
+
 def tidily(make: "Callable[[Given], Made]", given: "Given") -> "Made":
     """Collect often while making something that lasts.
 

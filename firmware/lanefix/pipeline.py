@@ -74,7 +74,7 @@ class Pipeline:
         self.apply_settings()
         if free_heap() >= _ROOMY_BYTES:
             self.base.decoders[RTCM] = self._make_decoder(self.base, RTCM)  # spares the first epoch
-            self._solver.velocity.load_doppler()  # likewise
+            self._solver.load_extras()  # likewise
             gc.collect()
         self.heap = HeapWatch()
         self.stopwatch.skip()

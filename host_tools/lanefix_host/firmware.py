@@ -35,6 +35,7 @@ ARCHITECTURES = (
 )
 THUMB_FPU_ARCHITECTURES = ("armv7emsp", "armv7emdp")
 THUMB_KERNELS = "lanefix/kernels/thumb.py"
+PLAIN_KERNELS = "lanefix/kernels/portable.py"
 VIPER_KERNELS = ("lanefix/kernels/softfloat.py", "lanefix/kernels/softfloat_player.py")
 # Loaded from flash, the source through mpy-cross needs this much, with room to work in. A smaller
 # heap gets it linked, unless it can run in place.
@@ -114,9 +115,11 @@ def needs_link(heap_bytes: int, plain: bool = False) -> bool:
 def sources(arch: str, portable_kernels: bool = False, linked: bool = False) -> dict[str, bytes]:
     """The modules that a board needs, by their paths on it. It gets one set of kernels."""
     if arch in THUMB_FPU_ARCHITECTURES and not portable_kernels:
-        left_out: tuple[str, ...] = VIPER_KERNELS
+        left_out: tuple[str, ...] = (*VIPER_KERNELS, PLAIN_KERNELS)
+    elif arch == "bytecode":
+        left_out = (*VIPER_KERNELS, THUMB_KERNELS)
     else:
-        left_out = (THUMB_KERNELS, *VIPER_KERNELS * (arch == "bytecode"))
+        left_out = (THUMB_KERNELS, PLAIN_KERNELS)
     modules = _link(_read_tree(PACKAGE), arch != "bytecode") if linked else _read_tree(PACKAGE)
     return {name: source for name, source in modules.items() if name not in left_out}
 

@@ -4,7 +4,7 @@ import pytest
 from rig import command, envelope, fields_of, scene
 from standin_board import PATIENCE_S, lanes, until
 
-CRAMPED = "import lanefix.device.commands as commands\ncommands.free_heap = lambda: 9000\n"
+CRAMPED = "import lanefix.heap as heap\nheap.free_heap = lambda: 9000\n"
 
 
 @pytest.fixture

@@ -160,7 +160,7 @@ def test_a_command_that_finds_no_room_takes_the_pipelines(
     app.settings_path = str(tmp_path / "lanefix.cfg")
     assert app.start()
     monkeypatch.setattr(owner, name, act_if_room)
-    monkeypatch.setattr("lanefix.device.commands.free_heap", lambda: free_bytes)
+    monkeypatch.setattr("lanefix.heap.free_heap", lambda: free_bytes)
     perform(app, "SET", "elevation_mask_deg,19", print)
     perform(app, "SAVE", "", print)
     assert app.stop == stop and "= 19" in (tmp_path / "lanefix.cfg").read_text()

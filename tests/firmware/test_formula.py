@@ -145,7 +145,7 @@ def test_every_class_with_formulas_records_them():
 @pytest.fixture(scope="module")
 def real_plays():
     """By formula of the solver: its tape, a count, and its inputs before and after the loop."""
-    plays, make_loop = {}, formula._loop
+    plays, make_loop = {}, formula._over_columns
 
     def spy(owner, method):
         loop = make_loop(owner, method)
@@ -162,7 +162,7 @@ def real_plays():
         return noted
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(formula, "_loop", spy)
+        patch.setattr(formula, "_over_columns", spy)
         patch.setattr(pipeline, "WIDEST", "f")
         made, rig = scene(epochs=2, baseline_km=8.0), Rig(max_phases=14)
         for rover, base in zip(made.rover, made.base, strict=True):

@@ -14,6 +14,8 @@ from lanefix.gnss.ephemerides import Ephemerides
 from lanefix.gnss.ephemeris import Ephemeris
 from lanefix.gnss.orbits import Orbits
 from lanefix.gnss.signals import SYSTEM_LETTERS
+from lanefix.kernels import paired
+from lanefix.solver import long_ranges
 from lanefix_host import broadcast
 from lanefix_host.formats.rinex_nav import read_navigation
 
@@ -95,6 +97,26 @@ def test_position_velocity_and_clock(records, typecode, position_m, speed_mps):
         assert found.clock_m == pytest.approx(now.clock_s * LIGHT_M_PER_S, abs=position_m / 10)
         drift_mps = 2 * (after.clock_s - before.clock_s) * LIGHT_M_PER_S
         assert found.clock_mps == pytest.approx(drift_mps, abs=1e-5)
+
+
+def test_paired_floats_find_the_direction_of_a_satellite_to_a_decimetre(records):
+    """Its distance hardly matters to a baseline. Eccentric orbits come out worst."""
+    kind, twin = in_single_precision(orbits_module).Orbits, in_single_precision(long_ranges)
+    twin.Paired = in_single_precision(paired).Paired
+    twin._TURN_RAD = twin.Paired(twin._TURN_RAD.high, twin._TURN_RAD.low)
+    errors_m = []
+    for record in records:
+        orbits = kind(Ephemerides(1, Counters(), "f"), 1)
+        orbits.store.store(raw := ephemeris_of(record))
+        time_ns = record.toe_ns - 7_100_250 * 10**6
+        orbits.satellite[0], orbits.sent_s[0] = raw.satellite, -0.07
+        orbits.locate(1, time_ns // 10**6 % WEEK_MS)
+        ranges = twin.LongRanges(SimpleNamespace(orbits=orbits), None, b"", [], [], [])
+        found_m = [axis.high + axis.low for axis in ranges._follow_orbit(0)]
+        delay_s = 0.07 + orbits.clock_m[0] / LIGHT_M_PER_S
+        true_m = broadcast.state(record, time_ns, delay_s).position_m
+        errors_m.append(np.linalg.norm(np.cross(found_m, true_m)) / np.linalg.norm(true_m))
+    assert np.median(errors_m) < 0.1 and max(errors_m) < 2
 
 
 def test_an_ephemeris_serves_across_the_week_and_for_four_hours():

@@ -11,6 +11,7 @@ from rig import ROVER_ID, Rig
 from lanefix.solution import LANE_NAMES
 from lanefix.solver import constants
 from lanefix.solver.acceptance import Tally
+from lanefix.solver.differences import Differences
 from lanefix_host.geodesy import to_enu
 from lanefix_host.recordings.ephemerides import Ephemerides
 from lanefix_host.rtcm.msm import MsmEncoder
@@ -283,3 +284,13 @@ def test_fixes_follow_a_site_that_moves_or_stop(motion):
 def test_a_step_of_centimetres_shows_in_the_fixes():
     answers = solve(WEAK | {"step_m": 0.04, "step_epochs": 30}, motion="static")
     assert np.linalg.norm(np.mean([a.error_m for a in fixes(answers[30:40])], axis=0)) < 0.015
+
+
+@pytest.mark.parametrize("free_bytes, made", [(0, 1), (20_000, 0)])
+def test_a_long_baseline_is_refined_once_and_only_if_there_is_room(monkeypatch, free_bytes, made):
+    calls, make = [], Differences._make_long_ranges
+    monkeypatch.setattr("lanefix.pipeline.WIDEST", "f")
+    monkeypatch.setattr("lanefix.heap.free_heap", lambda: free_bytes)
+    monkeypatch.setattr(Differences, "_make_long_ranges", lambda *a: calls.append(a) or make(*a))
+    assert_fixed(solve({"baseline_km": 12} | PERFECT))
+    assert len(calls) == made

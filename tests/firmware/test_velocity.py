@@ -11,7 +11,6 @@ from rig import ROVER_ID, Rig, Spy, fields_of, scene
 
 from lanefix.embed import Positioner
 from lanefix.kernels.checksums import crc16
-from lanefix.solver import velocity
 from lanefix_host.rtcm.msm import MsmEncoder
 from lanefix_host.simulation.baseline import Baseline
 from lanefix_host.simulation.scenario import Scenario
@@ -147,7 +146,7 @@ def test_ubx_and_sbf_doppler_becomes_a_range_rate(message, doppler_hz):
 
 
 def test_a_heap_without_room_for_doppler_counts_that_and_uses_the_fixes(monkeypatch):
-    monkeypatch.setattr(velocity, "free_heap", lambda: 20_000)
+    monkeypatch.setattr("lanefix.heap.free_heap", lambda: 20_000)
     sky, rig = scene(**MOVING), Rig()
     rig.from_base(sky.start)
     for base, rover in zip(sky.base, sky.rover, strict=True):

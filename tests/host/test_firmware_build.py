@@ -28,7 +28,8 @@ def test_a_plain_build_has_every_module(tmp_path):
     sources = {path.relative_to(firmware.PACKAGE) for path in firmware.PACKAGE.rglob("*.py")}
     built = {path.relative_to(tmp_path / "lanefix") for path in tmp_path.rglob("*.mpy")}
     missing = {str(path) for path in sources if path.with_suffix(".mpy") not in built}
-    assert missing == {name.removeprefix("lanefix/") for name in firmware.VIPER_KERNELS}
+    other_kernels = *firmware.VIPER_KERNELS, firmware.PLAIN_KERNELS
+    assert missing == {name.removeprefix("lanefix/") for name in other_kernels}
 
 
 @pytest.mark.skipif(not unix.find_command(), reason="needs MicroPython")

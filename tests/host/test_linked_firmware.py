@@ -153,11 +153,10 @@ def test_the_linked_firmware_plays_its_formulas_too(sky, tmp_path):
     assert linked < 1.5 * plain
 
 
-def test_a_board_without_doubles_forgets_its_formulas_and_can_start_again(
-    sky, tmp_path, monkeypatch
-):
-    """What loads late must do without what is forgotten."""
+def test_a_board_without_doubles_forgets_its_formulas_and_can_start_again(tmp_path, monkeypatch):
+    """What loads late must do without what is forgotten. On 11 km both load `LongRanges`."""
     data, read_tree = b"", firmware._read_tree
+    sky = footprint.scene(tmp_path / "sky", 14, epochs=2, baseline_km=11)
     for setting in "estimator,lambda", "cascade,widelane", "sentences,GGA GSV PLFXS":
         data += replay(sky, settings=[setting.split(",")]) + commands("INFO")
     outputs = []

@@ -94,13 +94,14 @@ def test_cpython_agrees_with_micropython(replay, cases):
     assert one_m == pytest.approx(other_m, abs=0.001)
 
 
-def test_a_board_with_doubles_uses_them_on_a_long_baseline(replay):
-    """In 32 bits, a tenth as many of these epochs fix."""
+@pytest.mark.parametrize("board", ["unix", "float32"])
+def test_32_bits_fix_a_long_baseline_as_doubles_do(replay, board):
+    """In plain 32-bit floats, a tenth as many of these epochs fix."""
     outputs = (
-        replay("nl-101", f"--skip 3600 --duration 3600 --board {b}") for b in ("cpython", "unix")
+        replay("nl-101", f"--skip 3600 --duration 3600 --board {b}") for b in ("cpython", board)
     )
-    in_doubles, on_unix = (stats(output)["lanes"]["NL"] for output in outputs)
-    assert on_unix > 0.8 * in_doubles > 40
+    in_doubles, in_pairs = (stats(output)["lanes"]["NL"] for output in outputs)
+    assert in_pairs > 0.8 * in_doubles > 40
 
 
 @pytest.mark.parametrize("board, advice", [("unix", "unix, this one"), ("cpython", "--board unix")])

@@ -6,7 +6,7 @@ import sys
 from lanefix import __version__
 from lanefix.device.app import AFRESH, App
 from lanefix.gnss.gpstime import DAY_MS, Clock, to_date, to_day
-from lanefix.heap import collect, free_heap
+from lanefix.heap import free_heap, has_room
 from lanefix.kernels.compat import const
 from lanefix.kernels.formula import HAS_DOUBLES
 from lanefix.kernels.matrix import KERNELS
@@ -82,8 +82,7 @@ def _with_room(app: App, act: "Callable[..., None]", *arguments: object) -> None
 
 
 def _drop_pipeline(app: App) -> None:
-    collect()
-    if app.settings_path and app.pipeline and 0 < free_heap() < _CRAMPED_BYTES:
+    if app.settings_path and app.pipeline and not has_room(_CRAMPED_BYTES):
         app.stop = AFRESH
     app.pipeline, app.fault = None, ""
 

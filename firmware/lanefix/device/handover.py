@@ -20,7 +20,7 @@ _LIFE_MS = const(30_000)  # longer than any boot
 def leave(app: App, wiring: Wiring) -> None:
     from lanefix.settings import file as settings_file
 
-    asker = [outlet.answer for outlet in wiring.outlets].index(app.asker)
+    asker = [outlet.answer == app.asker for outlet in wiring.outlets].index(True)
     period_s, clock = wiring.watchdog.period_s, app.clock
     state = ticks.ticks_ms(), asker, period_s, int(app.is_replaying), clock.week, clock.time_ms
     wiring.watchdog.start(period_s and _LONGEST_PERIOD_S)  # it runs on while the firmware loads

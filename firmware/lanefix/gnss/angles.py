@@ -13,7 +13,7 @@ TURN_RAD = 6.283185307179586
 
 _STEP_BITS = const(22)
 _STEPS = const(1 << _STEP_BITS)  # in a turn
-_QUARTER_SINES = array("h", (0, 1, 0, -1) * 5)  # from two turns back
+QUARTER_SINES = array("h", (0, 1, 0, -1) * 5)  # from two turns back
 
 
 def split_angle(angle: int, bits: int) -> "tuple[float, float]":
@@ -26,5 +26,5 @@ def sin_cos_turns(turns: float, rest_rad: float) -> "tuple[float, float]":
     """Whole quarter turns go first, exactly, so that the angle which is rounded stays small."""
     quarters = nearest(4.0 * turns)
     sine, cosine = sin_cos((turns - 0.25 * quarters) * TURN_RAD + rest_rad)
-    across, along = look_up(_QUARTER_SINES, quarters + 8), look_up(_QUARTER_SINES, quarters + 9)
+    across, along = look_up(QUARTER_SINES, quarters + 8), look_up(QUARTER_SINES, quarters + 9)
     return sine * along + cosine * across, cosine * along - sine * across

@@ -9,7 +9,6 @@ from lanefix.gnss.angles import TURN_RAD, sin_cos_turns
 from lanefix.gnss.ephemerides import LIGHT_M_PER_S, MAX_AGE_S, Ephemerides
 from lanefix.kernels.formula import (
     formula,
-    in_doubles,
     nearest,
     polynomial,
     record_formulas,
@@ -22,9 +21,10 @@ if TYPE_CHECKING:
     Vector = tuple[float, float, float]
 
 EARTH_RAD_PER_S = 7.2921151467e-5
+BEIDOU_EARTH_RAD_PER_S = 7.292115e-5
+SIN_TILT, COS_TILT_LESS_1 = 0.08715574274765817, -0.0038053019082544677  # 5 degrees
 
 _WEEK_S = 604800.0
-_SIN_TILT, _COS_TILT_LESS_1 = 0.08715574274765817, -0.0038053019082544677  # 5 degrees
 
 
 class Orbits:
@@ -42,21 +42,17 @@ class Orbits:
         self.vx_mps, self.vy_mps, self.vz_mps = reals(), reals(), reals()
         self.outward_m2ps = reals()  # position dot velocity, far more exact than their product
         self.clock_m, self.clock_mps = reals(), reals()  # with relativity, without the group delay
-        self.group_delay_m = reals()
-        self.age_s = reals()  # whole seconds since toe
+        self.age_s, self.part_s = reals(), reals()  # since toe: whole seconds, and the rest
+        # What the position was made from. The rests go with the store's turns, as in `angles`.
+        self.radius_m, self.latitude_rest = reals(), reals()
+        self.inclination_rest, self.node_rest = reals(), reals()
         self._second, self._millisecond = 0, 0
         record_formulas(self)
 
-    def locate(self, count: int, time_ms: int, is_wide: bool = False) -> None:
-        """A satellite is found if it has a healthy ephemeris for this GPS time of week.
-
-        `is_wide` asks for doubles where the kernels have none.
-        """
+    def locate(self, count: int, time_ms: int) -> None:
+        """A satellite is found if it has a healthy ephemeris for this GPS time of week."""
         self._second, self._millisecond = time_ms // 1000, time_ms % 1000
-        if is_wide:
-            in_doubles(Orbits._locate, self, count)
-        else:
-            self._locate(count)
+        self._locate(count)
 
     @formula
     def _locate(self, i: int) -> None:
@@ -68,7 +64,6 @@ class Orbits:
         is_found = (store.warnings[slot] < 1) * (age_s * age_s < (MAX_AGE_S + 0.5) ** 2)
         self.is_found[i] = is_found
         self.age_s[i] = age_s = age_s * is_found
-        self.group_delay_m[i] = store.group_delay_m[slot]
 
         part_s = 0.001 * self._millisecond + self.sent_s[i]
         clock_s, af1, af2 = (
@@ -78,18 +73,18 @@ class Orbits:
         )
         clock_m = store.af0[slot] + (af1 + af2 * clock_s) * clock_s
         ahead_s = clock_m / LIGHT_M_PER_S
-        part_s -= ahead_s
+        self.part_s[i] = part_s = part_s - ahead_s
         e_sin, e_sin_rate, position_m, velocity_mps = self._follow_orbit(i, slot, age_s, part_s)
         self.clock_m[i] = clock_m - af1 * ahead_s - store.relativity_m[slot] * e_sin
         self.clock_mps[i] = af1 + 2.0 * af2 * clock_s - store.relativity_m[slot] * e_sin_rate
 
-        position_m, velocity_mps = _turn_with_node(
+        position_m, velocity_mps, self.node_rest[i] = _turn_with_node(
             store, slot, age_s, part_s, position_m, velocity_mps
         )
         self._put(i, position_m, velocity_mps)
         if stop_if(1 - store.is_geostationary[slot]):
             return
-        self._put(i, *_untilt(7.292115e-5 * (age_s + part_s), position_m, velocity_mps))
+        self._put(i, *_untilt(BEIDOU_EARTH_RAD_PER_S * (age_s + part_s), position_m, velocity_mps))
 
     def _put(self, i: int, position_m: "Vector", velocity_mps: "Vector") -> None:
         self.x_m[i], self.y_m[i], self.z_m[i] = position_m
@@ -124,6 +119,8 @@ class Orbits:
         )
         # The twist has left the sine and cosine a little too long, and the radius makes up for it.
         radius_m = axis_m + (swell_m - axis_m * (e_cos + 0.5 * twist * twist))
+        self.radius_m[i], self.latitude_rest[i] = radius_m, rest + twist
+        self.inclination_rest[i] = store.inclination_rest[slot] + tilt
 
         nearness = 1.0 / (1.0 - e_cos)
         swing = mean_rate * nearness
@@ -168,14 +165,15 @@ def _turn_with_node(
     part_s: float,
     position_m: "Vector",
     velocity_mps: "Vector",
-) -> "tuple[Vector, Vector]":
+) -> "tuple[Vector, Vector, float]":
+    """Also return the rest of the node's angle."""
     (x_m, y_m, z_m), (vx_mps, vy_mps, vz_mps) = position_m, velocity_mps
     node_rate, node_rate_rest = store.node_rate[slot], store.node_rate_rest[slot]
     rate = node_rate * TURN_RAD + node_rate_rest
     rest = store.node_rest[slot] + node_rate_rest * age_s + rate * part_s
     sine, cosine = sin_cos_turns(store.node[slot] + node_rate * age_s, rest)
     turned_mps = _rotate(vx_mps - rate * y_m, vy_mps + rate * x_m, sine, cosine)
-    return _rotate(x_m, y_m, sine, cosine) + (z_m,), turned_mps + (vz_mps,)
+    return _rotate(x_m, y_m, sine, cosine) + (z_m,), turned_mps + (vz_mps,), rest
 
 
 def _untilt(
@@ -189,9 +187,9 @@ def _untilt(
     (x_m, y_m, z_m), (vx_mps, vy_mps, vz_mps) = position_m, velocity_mps
     sine, cosine = sin_cos(spun_rad)
     along_m, across_m = _rotate(x_m, y_m, sine, cosine)
-    shift_m, lift_m = _rotate(across_m, z_m, _SIN_TILT, _COS_TILT_LESS_1)
+    shift_m, lift_m = _rotate(across_m, z_m, SIN_TILT, COS_TILT_LESS_1)
     across_mps = vx_mps * sine + vy_mps * cosine + EARTH_RAD_PER_S * along_m
-    shift_mps, lift_mps = _rotate(across_mps, vz_mps, _SIN_TILT, _COS_TILT_LESS_1)
+    shift_mps, lift_mps = _rotate(across_mps, vz_mps, SIN_TILT, COS_TILT_LESS_1)
     more_y_mps, more_x_mps = _rotate(shift_mps, EARTH_RAD_PER_S * shift_m, sine, cosine)
     return (
         (x_m + shift_m * sine, y_m + shift_m * cosine, z_m + lift_m),

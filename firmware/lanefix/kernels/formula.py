@@ -41,7 +41,6 @@ _HAS_PLAYER = hasattr(kernels, "play")
 # The widest floats that formulas take at full speed. One with wider columns runs as a loop.
 WIDEST = kernels.WIDEST if HAS_DOUBLES else "f"
 
-IS_NARROWED = HAS_DOUBLES and WIDEST == "f"  # so that `in_doubles` gains digits
 _marked: "list[object]" = []  # every formula
 _waiting: "list[list[object]]" = []  # the objects that `make_then_record` has yet to record
 
@@ -89,20 +88,12 @@ def _over_columns(
         recorded = tape.Tape(owner, method)
         if WIDEST == "d" or not recorded.has_doubles:
             return recorded.player()
-    return _loop(owner, method)
 
-
-def _loop(owner: object, method: "Callable[[object, int], None]") -> "Callable[[int], None]":
     def loop(count: int) -> None:
         for element in range(count):
             method(owner, element)
 
     return loop
-
-
-def in_doubles(method: "Callable[[Any, int], None]", owner: object, count: int) -> None:
-    """Run a formula, given as `Class.method`, as a loop on Python's own floats. That is slow."""
-    _loop(owner, method)(count)
 
 
 def _either(kind: int, plain: "Callable[..., Any]", a: "Any", b: "Any") -> "Any":
@@ -177,9 +168,14 @@ def sin_cos(angle: float) -> "tuple[float, float]":
     if type(angle) is float:
         return math.sin(angle), math.cos(angle)
     square = angle * angle
+    odd, even = sin_cos_tails(square)
+    return angle + angle * square * odd, 1.0 + square * (even * square - 0.5)
+
+
+def sin_cos_tails(square: float) -> "tuple[float, float]":
+    """The factors on the cube of the angle in its sine, and on the fourth power in its cosine."""
     odd = polynomial(square, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -1 / 39916800)
-    even = polynomial(square, -1 / 2, 1 / 24, -1 / 720, 1 / 40320, -1 / 3628800, 1 / 479001600)
-    return angle + angle * square * odd, 1.0 + square * even
+    return odd, polynomial(square, 1 / 24, -1 / 720, 1 / 40320, -1 / 3628800, 1 / 479001600)
 
 
 def log(x: float) -> float:

@@ -8,7 +8,6 @@ _UNAVAILABLE = ImportError, NameError, SyntaxError, ValueError
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from lanefix.kernels import portable as kernels
-    from lanefix.kernels.portable import Floats
 else:
     try:
         from lanefix.kernels import thumb as kernels
@@ -23,7 +22,7 @@ else:
 KERNELS = kernels.__name__.split(".")[-1]
 
 
-def floats(size: int) -> "Floats":
+def floats(size: int) -> "array[float]":
     """A zeroed vector. It is made from a range, which needs no temporary copy of its size."""
     vector = array("f", range(size))
     kernels.clear(vector, size)

@@ -8,7 +8,9 @@ from lanefix.gnss.atmosphere import ionosphere_mapping, troposphere_mapping, zen
 from lanefix.gnss.epoch import M_PER_FINE, M_PER_ROUGH, Epoch
 from lanefix.gnss.signals import FREQUENCY_KHZ
 from lanefix.gnss.station import Stations
-from lanefix.kernels.formula import formula, in_doubles, look_up, nearest, record_formulas
+from lanefix.heap import has_room, tidily
+from lanefix.kernels.compat import const
+from lanefix.kernels.formula import formula, look_up, nearest, record_formulas
 from lanefix.kernels.matrix import floats
 from lanefix.solver.measurements import CYCLES_PER_M, MAX_GROUPS, Measurements
 from lanefix.solver.pairing import Pairing
@@ -17,8 +19,11 @@ from lanefix.solver.sky import Sky
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from lanefix.solver.long_ranges import LongRanges
     from lanefix.solver.phase_centres import PhaseCentres
 
+_LONG_M = const(10000)  # of which 32-bit floats lose a millimetre
+_LONG_ROOM_BYTES = const(32768)  # of free heap. `LongRanges` keeps a third of it.
 _LOWEST_SINE = 0.01  # at the rover; the mask is applied at the base
 # By band, the cycles in a rough unit of range, less whole ones. These are exact.
 _CYCLES_PER_ROUGH = array("f", [khz % 1024 / 1024 for khz in FREQUENCY_KHZ])
@@ -41,6 +46,8 @@ class Differences:
         self._whole, self._rest_m = floats(len(out.sine)), floats(len(out.sine))
         self._offset_m = floats(MAX_GROUPS)
         self._centres: PhaseCentres | None = None
+        self._long: LongRanges | None = None
+        self._may_load_long = sky.orbits.store.typecode == "f"  # only once, as that takes time
         record_formulas(self)
 
     def load_phase_centres(self) -> None:
@@ -50,6 +57,17 @@ class Differences:
 
             self._centres = PhaseCentres(antennas, self._sky, self._pairing, self.pairs, self._out)
 
+    def load_long_ranges(self) -> None:
+        if self._may_load_long and has_room(_LONG_ROOM_BYTES):
+            self._long = tidily(self._make_long_ranges, self._sky)
+        self._may_load_long = False
+
+    def _make_long_ranges(self, sky: Sky) -> "LongRanges":
+        from lanefix.solver.long_ranges import LongRanges
+
+        columns = self._whole, self._rest_m, self._out.scratch
+        return LongRanges(sky, self._pairing, self.pairs.source, *columns)
+
     def fill(self, rover: Epoch, base: Epoch) -> None:
         sky, out, usable = self._sky, self._out, self._sky.usable()
         self._measure_baseline()
@@ -57,11 +75,13 @@ class Differences:
         self._mask(sky.count)
         self._counters.add("satellites_too_low", usable - sky.usable())
         self.pairs.match(rover, base)
-        self.is_rounded = sky.orbits.store.typecode == "f" and not self._pairing.is_wide
-        if self._pairing.is_wide:
-            in_doubles(Differences._model, self, out.satellites)
-        else:
-            self._model(out.satellites)
+        self._model(out.satellites)
+        self.is_rounded = sky.orbits.store.typecode == "f"
+        if self.length_m > _LONG_M:
+            self.load_long_ranges()
+            if self._long:
+                self._long.refine(out.satellites)
+                self.is_rounded = False
         self._subtract(out.signals)
         if self._centres:
             self._centres.correct()
@@ -94,6 +114,7 @@ class Differences:
         range_m = sky.sight(i)[0] + self._pairing.motion_m[i]
         self._whole[place] = whole = nearest(range_m / M_PER_ROUGH)
         self._rest_m[place] = range_m - whole * M_PER_ROUGH + troposphere_m
+        out.scratch[place] = troposphere_m  # for `LongRanges`
 
     @formula
     def _subtract(self, signal: int) -> None:

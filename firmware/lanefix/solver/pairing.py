@@ -5,13 +5,10 @@ from array import array
 from lanefix.counters import Counters
 from lanefix.gnss.epoch import M_PER_FINE, M_PER_ROUGH, S_PER_M, Epoch
 from lanefix.gnss.geodesy import UNITS_PER_M, Frame
-from lanefix.kernels.compat import const
-from lanefix.kernels.formula import IS_NARROWED, formula, record_formulas
+from lanefix.kernels.formula import formula, record_formulas
 from lanefix.kernels.matching import match_rows
 from lanefix.kernels.matrix import floats
 from lanefix.solver.sky import SAGNAC_PER_M, Sky
-
-_LONG_ROUGH = const(34)  # 10 km of difference in range, of which 32-bit floats lose a millimetre
 
 
 class Pairing:
@@ -35,7 +32,6 @@ class Pairing:
         self.clocks = 0  # what `rough` leaves out
         # Satellites that did not pair, and those of them that both ends see, on different bands.
         self.without_base = self.without_common_band = 0
-        self.is_wide = False  # whether this epoch's geometry is worked out `in_doubles`
         self.age_s = 0.0  # of the base; the orbits are of half that long ago
         self._min_sine = self._tag_s = 0.0
         record_formulas(self)
@@ -61,14 +57,13 @@ class Pairing:
         self._min_sine, self._tag_s = min_sine, rover.time_ns * 1e-9
         self.age_s = age_ms * 1e-3 + (rover.time_ns - base.time_ns) * 1e-9 - clocks_s
         self._date(sky.count)
-        self.is_wide = IS_NARROWED and max(map(abs, self.rough[: sky.count or 1])) > _LONG_ROUGH
-        sky.orbits.locate(sky.count, rover.time_ms, self.is_wide)
+        sky.orbits.locate(sky.count, rover.time_ms)
         self._place(sky.count)
         found = sum(sky.orbits.is_found[: sky.count])
         self._counters.add("satellites_without_ephemeris", sky.count - found)
         self._counters.add("satellites_too_low", found - sky.usable())
 
-    def _gap(self, i: int) -> "tuple[float, float]":
+    def gap(self, i: int) -> "tuple[float, float]":
         """Rover less base in pseudorange, and in the time at which their signals were sent."""
         single_m = self.rough[i] * M_PER_ROUGH + self.fine[i] * M_PER_FINE
         return single_m, self.age_s - single_m * S_PER_M
@@ -77,7 +72,7 @@ class Pairing:
     def _date(self, i: int) -> None:
         """Each pseudorange dates its own signal, so neither receiver's clock has to be known."""
         sent_s = self._tag_s - self.flight[i] * (1e-3 / 1024)
-        self._sky.orbits.sent_s[i] = sent_s - 0.5 * self._gap(i)[1]
+        self._sky.orbits.sent_s[i] = sent_s - 0.5 * self.gap(i)[1]
 
     @formula
     def _place(self, i: int) -> None:
@@ -85,7 +80,7 @@ class Pairing:
         sky, orbits = self._sky, self._sky.orbits
         base_x_m, base_y_m, base_z_m = sky.origin_x_m, sky.origin_y_m, sky.origin_z_m
         vx_mps, vy_mps, vz_mps = orbits.vx_mps[i], orbits.vy_mps[i], orbits.vz_mps[i]
-        single_m, gap_s = self._gap(i)
+        single_m, gap_s = self.gap(i)
         half_s = 0.5 * gap_s
         x_m = orbits.x_m[i] + (vx_mps * half_s - base_x_m)
         y_m = orbits.y_m[i] + (vy_mps * half_s - base_y_m)

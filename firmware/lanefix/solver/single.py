@@ -93,7 +93,8 @@ class Single:
     def _place(self, i: int) -> None:
         sky, orbits, band, other = self._sky, self._sky.orbits, self._band[i], self._other_band[i]
         range_m = self._range_m(i) - sky.place(i, orbits.x_m[i], orbits.y_m[i], orbits.z_m[i])
-        group_delay_m, share = orbits.group_delay_m[i], look_up(_GROUP_DELAY, band)
+        group_delay_m = orbits.store.group_delay_m[orbits.store.slot_of[orbits.satellite[i]]]
+        share = look_up(_GROUP_DELAY, band)
         later_m = self._later[i] * M_PER_FINE - group_delay_m * (
             look_up(_GROUP_DELAY, other) - share
         )

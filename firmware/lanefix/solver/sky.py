@@ -70,17 +70,24 @@ class Sky:
         self.distance_m[i] = distance_m = sqrt(x_m * x_m + y_m * y_m + z_m * z_m)
         return distance_m
 
+    def position_m(self, i: int) -> "tuple[float, float, float]":
+        return self.x_m[i], self.y_m[i], self.z_m[i]
+
+    def swept_m(self, i: int) -> float:
+        """What the Earth's turn during the flight adds to the rover's range, less the origin's."""
+        x_m, y_m = self.x_m[i] + self.origin_x_m, self.y_m[i] + self.origin_y_m
+        return SAGNAC_PER_M * (x_m * self.rover_y_m - y_m * self.rover_x_m)
+
     def sight(self, i: int) -> "tuple[float, float, float, float]":
         """The range from the rover less the range from the origin, then the direction in ECEF."""
-        x_m, y_m, z_m, distance_m = self.x_m[i], self.y_m[i], self.z_m[i], self.distance_m[i]
+        (x_m, y_m, z_m), distance_m = self.position_m(i), self.distance_m[i]
         rover_x_m, rover_y_m, rover_z_m = self.rover_m()
         gain_m2 = rover_x_m * (rover_x_m - 2.0 * x_m) + rover_y_m * (rover_y_m - 2.0 * y_m)
         gain_m2 += rover_z_m * (rover_z_m - 2.0 * z_m)
         range_m = sqrt(distance_m * distance_m + gain_m2)
-        swept_m2 = (x_m + self.origin_x_m) * rover_y_m - (y_m + self.origin_y_m) * rover_x_m
         per_m = 1.0 / range_m
         return (
-            gain_m2 / (range_m + distance_m) + SAGNAC_PER_M * swept_m2,
+            gain_m2 / (range_m + distance_m) + self.swept_m(i),
             (x_m - rover_x_m) * per_m,
             (y_m - rover_y_m) * per_m,
             (z_m - rover_z_m) * per_m,

@@ -9,6 +9,7 @@ from lanefix.gnss.geodesy import UNITS_PER_M
 from lanefix.gnss.gpstime import WEEK_MS, difference_ms
 from lanefix.gnss.signals import system_bits
 from lanefix.kernels.compat import const
+from lanefix.kernels.formula import HAS_DOUBLES
 from lanefix.solution import CODE, SINGLE, Solution
 from lanefix.solver.base_check import BaseCheck
 from lanefix.solver.differences import Differences
@@ -70,6 +71,12 @@ class Solver:
     def apply_settings(self) -> None:
         self._differences.load_phase_centres()
         self._resolver.apply_settings()
+
+    def load_extras(self) -> None:
+        """What would otherwise load in an epoch. A board with doubles is fast enough for that."""
+        self.velocity.load_doppler()
+        if not HAS_DOUBLES:
+            self._differences.load_long_ranges()
 
     def solve(self, rover: Epoch, base: "Epoch | None") -> Solution:
         """The result is the same object every time. `base` may be of any age."""

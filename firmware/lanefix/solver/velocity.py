@@ -1,11 +1,9 @@
 """Give a solution its velocity: from Doppler, or failing that from the fix before."""
 
-import gc
-
 from lanefix.counters import Counters
 from lanefix.gnss.epoch import Epoch
 from lanefix.gnss.gpstime import difference_ms
-from lanefix.heap import free_heap, tidily
+from lanefix.heap import has_room, tidily
 from lanefix.kernels.compat import const
 from lanefix.solution import NARROW, NONE, Solution
 from lanefix.solver.sky import Sky
@@ -52,11 +50,8 @@ class Velocity:
             return
         self._may_load = False
         self._counters.declare("dopplers_without_room")
-        if 0 < free_heap() < _DOPPLER_ROOM_BYTES:
-            gc.collect()
-            if free_heap() < _DOPPLER_ROOM_BYTES:
-                return
-        self._doppler = tidily(self._make_doppler, self._sky)
+        if has_room(_DOPPLER_ROOM_BYTES):
+            self._doppler = tidily(self._make_doppler, self._sky)
 
     def _make_doppler(self, sky: Sky) -> "Doppler":
         from lanefix.solver.doppler import Doppler

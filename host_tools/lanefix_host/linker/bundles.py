@@ -16,7 +16,7 @@ from lanefix_host.linker.strip import emitter_of
 
 # A built-in is found only after a search through all the globals, unless it is one of them.
 _FREQUENT_BUILT_INS = "abs divmod float int len max min range round sum".split()
-_FEW_MODULES = 4  # whose globals are soon searched
+_FEW_MODULES = 4  # Such a bundle loads late, and its globals are soon searched.
 
 
 def merge(program: Program, core: tuple[str, ...]) -> dict[str, ast.Module]:
@@ -30,9 +30,11 @@ def merge(program: Program, core: tuple[str, ...]) -> dict[str, ast.Module]:
         _redirect_late_imports(tree, homes)
         needs = [homes[needed] for module in members for needed in module.needs]
         imports = _imports(tree, name, needs, homes, program.kept)
-        tree.body[:0] = [part for statement in imports for part in _tidy(statement)]
         if len(members) > _FEW_MODULES:
+            tree.body[:0] = [part for statement in imports for part in _tidy(statement)]
             tree.body[:0] = _built_ins(tree)
+        else:
+            tree.body[:0] = imports
         trees[program.modules[name].path] = tree
     return trees
 
