@@ -10,7 +10,7 @@ import datetime
 import random
 import shutil
 from functools import partial
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 from scoring import BUILD, Score, parser_for, replay, run_all, simulate
@@ -39,6 +39,17 @@ STEPS_M = (0.04, 0.19, 1.0)  # one of these for each run
 SETTINGS = {"steps": ("motion=static",)}
 
 
+class Run(NamedTuple):
+    signals: str
+    condition: str
+    km: float
+    seed: int | str
+
+    @property
+    def name(self):
+        return f"{self.signals}-{self.condition}-{self.km:g}km"
+
+
 class Count(NamedTuple):
     epochs: int
     right: int
@@ -55,28 +66,27 @@ def main():
     parser.add_argument("--seed", nargs="+", type=int, default=[1])
     parser.add_argument("--keep", action="store_true", help="keep each run's RINEX and NMEA")
     args = parser.parse_args()
-    runs = product(args.signals, args.conditions, args.km, args.seed)
-    counts = run_all(partial(run, args), runs, args.jobs)
+    runs = starmap(Run, product(args.signals, args.conditions, args.km, args.seed))
+    counts = run_all(partial(count_fixes, args), runs, args.jobs)
     rows = []
     for label in (*args.conditions, *args.signals, "all"):
-        chosen = {key: count for key, count in counts.items() if label in (*key, "all")}
-        cells = (added(c for key, c in chosen.items() if key[2] == km) for km in args.km)
+        chosen = {run: count for run, count in counts.items() if label in (*run, "all")}
+        cells = (added(c for run, c in chosen.items() if run.km == km) for km in args.km)
         rows.append([label, *map(rate, cells), *totals(chosen.values())])
     header = ["Runs", *(f"{km:g} km" for km in args.km), "Fixes", "Wrong", "In GST ellipse, %"]
     epochs = added(counts.values()).epochs
     print(f"Simulated, {epochs:,} epochs. Rightly fixed in %, (wrong fixes):\n")
     print(markdown(header, rows), end="\n\n")
     for seed in args.seed:
-        fixes, wrong, _ = totals(count for key, count in counts.items() if key[3] == seed)
-        names = [scenario(k[:3], seed)[0] for k, c in counts.items() if k[3] == seed and c.wrong]
+        fixes, wrong, _ = totals(count for run, count in counts.items() if run.seed == seed)
+        names = [run.name for run, count in counts.items() if run.seed == seed and count.wrong]
         print(f"Seed {seed}: {wrong} of {fixes} fixes are wrong.", *names)
 
 
-def scenario(key, seed):
-    """The name of a run, and the simulator's options but for its length."""
-    signals, condition, km = key
-    name = f"{signals}-{condition}-{km:g}km"
-    draw = random.Random(f"{seed} {name}")
+def scenario(run):
+    """The simulator's options for a run, but for its length."""
+    signals, condition, km, seed = run
+    draw = random.Random(f"{seed} {run.name}")
     site = {
         "seed": draw.randrange(2**32),
         "start": datetime.date(2025, 1, 1) + datetime.timedelta(draw.randrange(365)),
@@ -89,14 +99,13 @@ def scenario(key, seed):
     }
     if condition == "steps":
         site["step_m"] = STEPS_M[(sum(km > each for each in BASELINES_KM) + len(signals)) % 3]
-    return name, site | SIGNALS[signals] | CONDITIONS[condition] | {"baseline_km": km}
+    return site | SIGNALS[signals] | CONDITIONS[condition] | {"baseline_km": km}
 
 
-def run(args, key):
-    name, options = scenario(key[:3], key[3])
-    folder = BUILD / "failure-rate" / f"{name}-{key[3]}"
-    inputs, truth = simulate(folder, epochs=args.epochs, interval_s=60, **options)
-    track = replay(inputs, folder / "out.nmea", args, SETTINGS.get(key[1], ()))
+def count_fixes(args, run):
+    folder = BUILD / "failure-rate" / f"{run.name}-{run.seed}"
+    inputs, truth = simulate(folder, epochs=args.epochs, interval_s=60, **scenario(run))
+    track = replay(inputs, folder / "out.nmea", args, SETTINGS.get(run.condition, ()))
     score = Score(Comparison(track, truth), args.epochs)
     if not args.keep:
         shutil.rmtree(folder)

@@ -84,7 +84,7 @@ def _site_terms(args, name):
     """What `_sky_terms` gives, for one case."""
     with tempfile.TemporaryDirectory() as folder:
         if name in SIMULATED:
-            _, options = failure_rate.scenario(name, seed="fit")
+            options = failure_rate.scenario(failure_rate.Run(*name, seed="fit"))
             inputs, _ = simulate(Path(folder), epochs=args.epochs, interval_s=60, **options)
             recording = skies.record_simulated(Path(folder), inputs)
             return SIMULATED_WEIGHT * _sky_terms(recording, "whole")
