@@ -72,9 +72,10 @@ class Pipeline:
         self._warned = self._warned_ms = 0  # how bad the base's position was, and when
         self._make_buffers(keep_alive)
         self.apply_settings()
-        if free_heap() >= _ROOMY_BYTES:
-            self.base.decoders[RTCM] = self._make_decoder(self.base, RTCM)  # spares the first epoch
-            self._solver.load_extras()  # likewise
+        if free_heap() >= _ROOMY_BYTES:  # spare the first epoch its loading
+            for stream in self.base, self.rover:
+                stream.decoders[RTCM] = self._make_decoder(stream, RTCM)
+            self._solver.load_extras()
             gc.collect()
         self.heap = HeapWatch()
         self.stopwatch.skip()

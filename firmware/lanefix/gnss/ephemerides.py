@@ -4,7 +4,7 @@ from array import array
 from math import pi, sqrt
 
 from lanefix.counters import Counters
-from lanefix.gnss.angles import sin_cos_turns, split_angle
+from lanefix.gnss.angles import split_angle
 from lanefix.gnss.ephemeris import Ephemeris
 from lanefix.gnss.signals import BEIDOU, GALILEO, SATELLITES, is_geostationary_beidou
 from lanefix.kernels.compat import const, micropython, ptr32
@@ -90,12 +90,11 @@ class Ephemerides:
         self.anomaly, self.anomaly_rest, self.motion, self.motion_rest = (reals() for _ in range(4))
         self.node, self.node_rest, self.node_rate, self.node_rate_rest = (reals() for _ in range(4))
         self.perigee, self.perigee_rest = reals(), reals()
-        self.inclination, self.inclination_rest = reals(), reals()
-        self.sin_i0, self.cos_i0, self.i_dot = reals(), reals(), reals()
+        self.inclination, self.inclination_rest, self.i_dot = reals(), reals(), reals()
         self.cuc, self.cus, self.cic, self.cis, self.crc, self.crs = (reals() for _ in range(6))
         self.af0, self.af1, self.af2, self.toc_to_toe_s = (reals() for _ in range(4))  # in metres
         self.group_delay_m, self.relativity_m = reals(), reals()
-        self.warnings[0], self.axis_m[0], self.minor[0], self.cos_i0[0] = 1, 2.6e7, 1.0, 1.0
+        self.warnings[0], self.axis_m[0], self.minor[0] = 1, 2.6e7, 1.0
 
     def holds(self, ephemeris: Ephemeris) -> bool:
         """Whether a decoder may skip the elements of an ephemeris whose head it has read."""
@@ -217,8 +216,7 @@ class Ephemerides:
         self.node[slot], self.node_rest[slot] = split_angle(node, 61)
         node_rate = (raw.omega_dot << 17) - spin
         self.node_rate[slot], self.node_rate_rest[slot] = split_angle(node_rate, 61)
-        self.inclination[slot], self.inclination_rest[slot] = i0 = split_angle(raw.i0, 32)
-        self.sin_i0[slot], self.cos_i0[slot] = sin_cos_turns(*i0)
+        self.inclination[slot], self.inclination_rest[slot] = split_angle(raw.i0, 32)
         self.i_dot[slot] = raw.i_dot * pi / 2**43
         self.cuc[slot], self.cus[slot] = raw.cuc / 2**31, raw.cus / 2**31
         self.cic[slot], self.cis[slot] = raw.cic / 2**31, raw.cis / 2**31

@@ -113,14 +113,12 @@ class Orbits:
         swell_m, swell_slope = _harmonic(store.crs[slot], store.crc[slot], sin_2u, cos_2u)
         tilt, tilt_slope = _harmonic(store.cis[slot], store.cic[slot], sin_2u, cos_2u)
         cos_u, sin_u = cos_u - sin_u * twist, sin_u + cos_u * twist
-        tilt += i_dot * (age_s + part_s)
-        cos_i, sin_i = _rotate(
-            store.cos_i0[slot], store.sin_i0[slot], tilt, 1.0 - 0.5 * tilt * tilt
-        )
+        tilt += store.inclination_rest[slot] + i_dot * (age_s + part_s)
+        sin_i, cos_i = sin_cos_turns(store.inclination[slot], tilt)
         # The twist has left the sine and cosine a little too long, and the radius makes up for it.
         radius_m = axis_m + (swell_m - axis_m * (e_cos + 0.5 * twist * twist))
         self.radius_m[i], self.latitude_rest[i] = radius_m, rest + twist
-        self.inclination_rest[i] = store.inclination_rest[slot] + tilt
+        self.inclination_rest[i] = tilt
 
         nearness = 1.0 / (1.0 - e_cos)
         swing = mean_rate * nearness
