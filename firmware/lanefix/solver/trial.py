@@ -29,7 +29,7 @@ class Trial:
         self._searches = Searches(noise, resolver, self.guesses, settings.max_candidates)
 
     def resolve(self, solution: Solution) -> bool:
-        """As `Resolver.resolve`. The guesses know what to expect, and the codes are weighed."""
+        """As `Resolver.conclude`, from weighed codes. The guesses know what to expect."""
         resolver, noise = self._resolver, self._noise
         fit, beam = resolver.fit, resolver.beam
         is_widelane, loss_db = self._settings.cascade == "widelane", self._weights.mean_loss_db
