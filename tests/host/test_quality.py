@@ -151,6 +151,16 @@ def test_command_finds_the_baseline_and_updates_a_settings_file(site, tmp_path, 
     assert "Phase noise, mm" in picture.read_text() and "Sky: C/N0" in picture.read_text()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("has_orbits", [True, False])
+def test_the_picture_has_room_for_a_system_without_multipath(tmp_path, has_orbits):
+    job, _ = simulate(replace(SITE, signals="L1,L2 E1", epochs=40), tmp_path)
+    words = ["quality", str(job.rover[0]), *["--nav", str(job.nav[0])] * has_orbits]
+    assert main([*words, "--plot", str(tmp_path / "site.svg")]) == 0
+    picture = (tmp_path / "site.svg").read_text()
+    assert "RMS multipath, m" in picture and "Galileo" in picture
+
+
 def test_the_sky_map_has_each_satellite_where_it_is(site):
     job, rover_m = site
     survey = Survey(replace(job, base=(), base_xyz=None), 10)

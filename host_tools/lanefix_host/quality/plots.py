@@ -54,7 +54,8 @@ def write_picture(survey: Survey, stream: BinaryIO, kind: str) -> None:
             _draw(axes, survey, label, group, codes)
         row[0].set_ylabel(label)
         if "C/N0" not in label:
-            row[0].set_ylim(0, 1.08 * max(axes.dataLim.ymax for axes in row) or 1)
+            drawn = np.hstack([line.get_ydata() for axes in row for line in axes.lines])
+            row[0].set_ylim(0, 1.08 * np.nanmax(drawn) or 1)
     for axes, group in zip(grid[0], groups, strict=True):
         axes.set_title(group)
         axes.legend(fontsize=7, ncols=3, columnspacing=0.8, handlelength=1.2, loc="lower right")
